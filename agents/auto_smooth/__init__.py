@@ -1,0 +1,1 @@
+"""The auto-smooth agent."""

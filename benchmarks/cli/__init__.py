@@ -1,0 +1,50 @@
+"""The `smooth-bandit` command. Each subcommand is the `command` of the module named after it."""
+
+import importlib
+from typing import Any
+
+import click
+
+COMMANDS = (
+    "compare",
+    "report",
+    "list",
+    "verify",
+    "show",
+    "rates",
+    "reproduce",
+    "speed",
+    "assignment",
+    "grade",
+)
+
+
+class _Commands(click.Group):
+    """Loads a subcommand only when it runs, and prints refused input without a traceback."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in COMMANDS:
+            from smooth_bandit_env.checks import unknown
+
+            raise click.UsageError(unknown("command", cmd_name, COMMANDS), ctx)
+        return importlib.import_module(f".{cmd_name}", __name__).command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise
+        except (ValueError, TypeError, ImportError, OSError) as error:
+            if ctx.params["traceback"]:
+                raise
+            raise click.ClickException(str(error)) from error
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="smooth-bandit")
+@click.option("--traceback", is_flag=True, help="Show where an error was raised.")
+def main(traceback: bool) -> None:
+    """Environments, agents and benchmarks for nonparametric contextual bandits."""

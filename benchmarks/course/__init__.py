@@ -1,0 +1,1 @@
+"""Course assignments and their grader."""

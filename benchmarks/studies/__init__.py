@@ -1,0 +1,1 @@
+"""Measurements of speed, of regret rates and of published results."""

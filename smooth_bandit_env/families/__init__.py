@@ -1,0 +1,1 @@
+"""The instance behind each registered id."""

@@ -1,0 +1,1 @@
+"""Numerical attempts to refute a certificate."""
