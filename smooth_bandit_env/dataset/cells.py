@@ -1,0 +1,102 @@
+"""What a cell holds: a number as people spell it, a missing value, or text."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+MISSING = frozenset({"", "?", "na", "n/a", "#n/a", "<na>", "nan", "null"})
+# Among words these may well be a category.
+MISSING_AMONG_NUMBERS = frozenset({"-", "--", "–", "—", ".", "none", "missing"})
+
+_UNIT = re.compile(r"^([+-]?)[$€£¥] ?| ?[$€£¥%]$")
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?((\d+|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?"
+        r"|[+-]?inf(inity)?",
+        re.IGNORECASE | re.ASCII,
+    )
+    for mark, group in (".,", ",.")
+}
+_TO_PYTHON = {mark: str.maketrans(mark, ".", f"{group} '’") for mark, group in (".,", ",.")}
+
+
+def tidy(cell: object) -> str:
+    """A cell's text without stray spaces, and with one spelling of each accented letter."""
+    return " ".join(unicodedata.normalize("NFC", str(cell)).strip("\ufeff\u200b").split())
+
+
+def as_number(text: str, decimal: str) -> float | None:
+    """The value of tidy text under this decimal mark, or None if it is not a number."""
+    bare = _UNIT.sub(r"\1", text.replace("−", "-"))
+    if bare.startswith("(") and bare.endswith(")"):  # An accountant's minus.
+        bare = "-" + _UNIT.sub(r"\1", bare[1:-1])
+    if not _NUMBER[decimal].fullmatch(bare):
+        return None
+    return float(bare.translate(_TO_PYTHON[decimal])) / (100 if text.endswith("%") else 1)
+
+
+def looks_numeric(text: str) -> bool:
+    return any(as_number(text, decimal) is not None for decimal in ".,")
+
+
+def is_gap(text: str) -> bool:
+    """Whether tidy text stands for a missing number."""
+    return text.lower() in MISSING or text.lower() in MISSING_AMONG_NUMBERS
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of numbers or of words.
+
+    Attributes:
+        values: The numbers, or each word's place in `words`; NaN where missing.
+        words: The distinct words in order, or None for numbers.
+        rows: What messages call each row.
+    """
+
+    name: str
+    values: np.ndarray
+    words: list[str] | None
+    rows: pd.Index
+
+    def place(self, position: int) -> str:
+        return f"Row {self.rows[position]}, column {self.name!r}"
+
+
+def parse_column(name: str, cells: pd.Series, decimal: str, *, mixed: bool = False) -> Column:
+    """Read a column as numbers if most of it is, else as words.
+
+    A word among numbers is refused as a slip, unless `mixed` lets them all be words.
+    """
+    if cells.dtype.kind == "c":
+        raise ValueError(f"Column {name!r} is complex: split it into real and imaginary parts.")
+    if cells.dtype.kind in "biuf":
+        return Column(name, cells.to_numpy(np.float64, na_value=np.nan), None, cells.index)
+    try:
+        codes, distinct = pd.factorize(cells)
+    except TypeError:
+        raise ValueError(f"Column {name!r} holds lists: give each number a column.") from None
+    texts = [tidy(cell) for cell in distinct.tolist()]
+    numbers = [math.nan if is_gap(text) else as_number(text, decimal) for text in texts]
+    # The code of a null is -1, which picks the entry appended to each of these.
+    is_word = np.array([number is None for number in numbers] + [False])[codes]
+    values = np.array([*numbers, None], dtype=np.float64)[codes]
+    column = Column(name, values, None, cells.index)
+    if not is_word.any():
+        return column
+    if not mixed and np.sum(~np.isnan(values)) >= is_word.sum():
+        text = texts[codes[first := int(is_word.argmax())]]
+        cure = (
+            f"The decimal mark here is {decimal!r}: use one mark throughout, or set decimal=."
+            if looks_numeric(text)
+            else "Correct or empty the cell, or leave the column out with columns=."
+        )
+        raise ValueError(f"{column.place(first)}: {text[:40]!r} is not a number. {cure}")
+    words = sorted({text for text in texts if text.lower() not in MISSING})
+    places = {word: place for place, word in enumerate(words)}
+    values = np.array([*map(places.get, texts), None], dtype=np.float64)[codes]
+    return Column(name, values, words, cells.index)

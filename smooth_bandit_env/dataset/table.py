@@ -1,0 +1,117 @@
+"""A table with named columns, from arrays or a data frame."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..checks import unknown
+from .cells import tidy
+from .limits import check_size
+
+LABEL_NAMES = ("label", "target")
+
+
+@dataclass
+class Table:
+    """Cells as the user gave them.
+
+    Attributes:
+        cells: Indexed by what messages call each row.
+        names: A name per column; the position, where the user gave none.
+        source: How the summary introduces the table.
+        may_hold_ids: False for a bare array, in which every column is meant as a feature.
+        decimal: The decimal mark of numbers that are still text.
+        labels: The labels, if they came apart from the cells.
+        notes: The rules applied so far, as sentences.
+    """
+
+    cells: pd.DataFrame
+    names: list[str]
+    source: str
+    may_hold_ids: bool = True
+    decimal: str = "."
+    labels: pd.Series | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def find(self, key: object) -> int:
+        """The position of a column, given its name in any letter case or its position."""
+        text, width = tidy(key), len(self.names)
+        if not isinstance(key, Integral):
+            for fold in (str, str.casefold):
+                found = [i for i, name in enumerate(self.names) if fold(name) == fold(text)]
+                if len(found) == 1:
+                    return found[0]
+                if found:
+                    raise ValueError(f"Columns {found} are all named {text!r}: give a position.")
+        if not text.removeprefix("-").isdecimal():
+            raise ValueError(unknown("column", text, self.names))
+        if not -width <= int(text) < width:
+            raise ValueError(
+                f"There is no column {text}: positions run from 0 to {width - 1}, and -1 is last."
+            )
+        return int(text) % width
+
+    def find_all(self, keys: Any) -> list[int]:
+        several = isinstance(keys, Iterable) and not isinstance(keys, str)
+        return list(dict.fromkeys(map(self.find, keys if several else [keys])))
+
+    def default_label(self) -> int:
+        named = [i for i, name in enumerate(self.names) if name.casefold() in LABEL_NAMES]
+        return named[0] if len(named) == 1 else len(self.names) - 1
+
+
+def from_memory(contexts: Any, labels: Any) -> Table:
+    """Wrap an array, nested lists, a sparse matrix or a data frame, and labels if there are any."""
+    if isinstance(contexts, str) or hasattr(contexts, "__fspath__"):
+        raise ValueError(f"contexts= takes an array or a data frame. Pass path={contexts!r}.")
+    if len(shape := getattr(contexts, "shape", ())) == 2:
+        check_size(*shape)
+    if isinstance(contexts, pd.DataFrame | pd.Series | dict):
+        cells = pd.DataFrame(contexts)
+        table = Table(cells, [tidy(name) for name in cells.columns], "a data frame")
+    else:
+        array = _as_array(contexts, "contexts")
+        if array.ndim not in (1, 2):
+            raise ValueError(
+                f"contexts must have shape (rows, features), not {array.shape}. "
+                "Flatten each example, as contexts.reshape(len(contexts), -1) does."
+            )
+        cells = pd.DataFrame(array, copy=False)
+        names = [tidy(name) for name in getattr(contexts, "columns", cells.columns)]
+        table = Table(cells, names, "an array", may_hold_ids=hasattr(contexts, "columns"))
+    check_size(*cells.shape)
+    if cells.empty:
+        raise ValueError(f"contexts is empty: its shape is {cells.shape}.")
+    if labels is not None:
+        table.labels = _paired(labels, cells.index, isinstance(contexts, pd.DataFrame | pd.Series))
+    return table
+
+
+def _as_array(data: Any, name: str) -> np.ndarray:
+    if np.ma.isMaskedArray(data):
+        return np.where(np.ma.getmaskarray(data), None, data.data)
+    try:
+        return np.asarray(data.toarray() if hasattr(data, "toarray") else data)
+    except ValueError:
+        raise ValueError(f"The rows of {name} differ in length: make them equal.") from None
+
+
+def _paired(labels: Any, rows: pd.Index, indexed: bool) -> pd.Series:
+    array = _as_array(labels, "labels")
+    if array.shape not in ((len(rows),), (len(rows), 1)):
+        cure = " For one-hot labels, pass labels.argmax(axis=1)." if array.ndim == 2 else ""
+        raise ValueError(
+            f"labels must hold one label for each of the {len(rows):,} rows of contexts, but its "
+            f"shape is {array.shape}.{cure}"
+        )
+    if indexed and isinstance(labels, pd.Series | pd.DataFrame):  # noqa: SIM102
+        if not labels.index.equals(rows) and labels.index.isin(rows).all():
+            raise ValueError(
+                "contexts and labels have the same index in different orders. Pass "
+                "labels.loc[contexts.index] to pair by index, or labels.to_numpy() by position."
+            )
+    return pd.Series(array.ravel(), index=rows, name=getattr(labels, "name", None))
