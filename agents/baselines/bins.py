@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled import rule
+from .jit import helper
 
 
 def bins_per_axis(budget: float, beta: float, dim: int) -> int:
@@ -11,7 +11,7 @@ def bins_per_axis(budget: float, beta: float, dim: int) -> int:
     return max(1, int(budget ** (1 / (2 * min(beta, 1.0) + dim)) + 1e-9))
 
 
-@rule
+@helper
 def bin_index(x: np.ndarray, per_axis: int) -> int:
     """The bin that holds x; the last bin of an axis also holds 1."""
     index = 0

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import fits_in_memory, positive
-from ..compiled import CompiledAgent, Rules, compiled, drive, rule
+from ..compiled import CompiledAgent, Rules, drive
 from .bins import bin_index, bins_per_axis
+from .jit import entry
 
 
 class _State(NamedTuple):
@@ -17,7 +18,7 @@ class _State(NamedTuple):
     tallies: np.ndarray  # (bins, arms, 2): pulls and total reward
 
 
-@rule
+@entry
 def _choose(state: _State, x: np.ndarray, draw: float) -> int:
     tallies, cell = state.tallies, bin_index(x, state.per_axis)
     two_log_t = 2 * math.log(state.steps[0] + 1)
@@ -32,7 +33,7 @@ def _choose(state: _State, x: np.ndarray, draw: float) -> int:
     return best_arm
 
 
-@rule
+@entry
 def _learn(state: _State, x: np.ndarray, arm: int, reward: float) -> bool:
     cell = bin_index(x, state.per_axis)
     state.tallies[cell, arm, 0] += 1
@@ -41,7 +42,7 @@ def _learn(state: _State, x: np.ndarray, arm: int, reward: float) -> bool:
     return False
 
 
-@compiled
+@entry
 def _play(state: _State, *block: np.ndarray) -> tuple[int, bool]:
     return drive(_choose, _learn, state, block)
 
