@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ MISSING = frozenset({"", "?", "na", "n/a", "#n/a", "<na>", "nan", "null"})
 MISSING_AMONG_NUMBERS = frozenset({"-", "--", "–", "—", ".", "none", "missing"})
 
 _UNIT = re.compile(r"^([+-]?)[$€£¥] ?| ?[$€£¥%]$")
+_TRAILING_UNIT = re.compile(r"\d ?([^\d\s.,][^\s]*)$")
 _NUMBER = {
     mark: re.compile(
         rf"[+-]?((\d+|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?"
@@ -56,12 +58,14 @@ class Column:
         values: The numbers, or each word's place in `words`; NaN where missing.
         words: The distinct words in order, or None for numbers.
         rows: What messages call each row.
+        rule: Any liberty taken in reading it, for the summary.
     """
 
     name: str
     values: np.ndarray
     words: list[str] | None
     rows: pd.Index
+    rule: str = ""
 
     def place(self, position: int) -> str:
         return f"Row {self.rows[position]}, column {self.name!r}"
@@ -74,21 +78,20 @@ def parse_column(name: str, cells: pd.Series, decimal: str, *, mixed: bool = Fal
     """
     if cells.dtype.kind == "c":
         raise ValueError(f"Column {name!r} is complex: split it into real and imaginary parts.")
-    if cells.dtype.kind in "biuf":
+    if cells.dtype.kind in ("iuf" if mixed else "biuf"):
         return Column(name, cells.to_numpy(np.float64, na_value=np.nan), None, cells.index)
     try:
         codes, distinct = pd.factorize(cells)
     except TypeError:
         raise ValueError(f"Column {name!r} holds lists: give each number a column.") from None
     texts = [tidy(cell) for cell in distinct.tolist()]
-    numbers = [math.nan if is_gap(text) else as_number(text, decimal) for text in texts]
+    numbers, rule = _numbers(texts, decimal, with_units=not mixed)
     # The code of a null is -1, which picks the entry appended to each of these.
     is_word = np.array([number is None for number in numbers] + [False])[codes]
-    values = np.array([*numbers, None], dtype=np.float64)[codes]
-    column = Column(name, values, None, cells.index)
+    column = Column(name, np.array([*numbers, None], np.float64)[codes], None, cells.index, rule)
     if not is_word.any():
         return column
-    if not mixed and np.sum(~np.isnan(values)) >= is_word.sum():
+    if not mixed and np.sum(~np.isnan(column.values)) >= is_word.sum():
         text = texts[codes[first := int(is_word.argmax())]]
         cure = (
             f"The decimal mark here is {decimal!r}: use one mark throughout, or set decimal=."
@@ -96,7 +99,43 @@ def parse_column(name: str, cells: pd.Series, decimal: str, *, mixed: bool = Fal
             else "Correct or empty the cell, or leave the column out with columns=."
         )
         raise ValueError(f"{column.place(first)}: {text[:40]!r} is not a number. {cure}")
-    words = sorted({text for text in texts if text.lower() not in MISSING})
-    places = {word: place for place, word in enumerate(words)}
-    values = np.array([*map(places.get, texts), None], dtype=np.float64)[codes]
-    return Column(name, values, words, cells.index)
+    words, places, rule = _words(texts, np.bincount(codes + 1)[1:])
+    return Column(name, np.array([*places, None], np.float64)[codes], words, cells.index, rule)
+
+
+def _numbers(texts: list[str], decimal: str, with_units: bool) -> tuple[list[float | None], str]:
+    """Each text's value, NaN if missing and None if a word; and any rule that this took."""
+
+    def read(mark: str, unit: str = "") -> Iterator[float | None]:
+        for text in texts:
+            yield math.nan if is_gap(text) else as_number(text.removesuffix(unit).rstrip(), mark)
+
+    numbers = list(read(decimal))
+    if None not in numbers:
+        return numbers, ""
+    other = "," if decimal == "." else "."
+    if None not in read(other):
+        return list(read(other)), f"Read with the decimal mark {other!r}"
+    if with_units and (found := _TRAILING_UNIT.search(texts[numbers.index(None)])):
+        unit = found[1]
+        if all(is_gap(t) or t.endswith(unit) for t in texts) and None not in read(decimal, unit):
+            return list(read(decimal, unit)), "Read without the unit after each number"
+    return numbers, ""
+
+
+def _words(texts: list[str], counts: np.ndarray) -> tuple[list[str], list[int | None], str]:
+    """The distinct words in order, each text's place among them, and any rule that this took."""
+    present = [texts[i] for i in np.argsort(-counts, kind="stable")]
+    keys = {text: _word_key(text) for text in present if text.lower() not in MISSING}
+    if len(set(keys.values())) == 1:  # As in the genotypes AA, Aa and aa: the case is the point.
+        keys = {text: text for text in keys}
+    commonest = {key: text for text, key in reversed(keys.items())}
+    order = {key: place for place, key in enumerate(sorted(commonest))}
+    places = [order[keys[text]] if text in keys else None for text in texts]
+    merged = "Spellings that differ only in case or a final period were merged"
+    return [commonest[key] for key in order], places, merged if len(order) < len(keys) else ""
+
+
+def _word_key(text: str) -> str:
+    """Equal for slips of one word. Single letters keep their case, as in handwriting data."""
+    return text if len(text) == 1 else unicodedata.normalize("NFKC", text).casefold().rstrip(".")

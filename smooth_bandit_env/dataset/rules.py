@@ -37,8 +37,8 @@ def encode(
         rows = labels.rows[~labelled]
         table.notes.append(f"Dropped {len(rows):,} row(s) without a label: {listing(rows)}.")
     arms, classes = _arms(labels, labelled)
-    if len({str(name).casefold() for name in classes}) < len(classes):
-        table.notes.append("Labels that differ only in letter case are different arms.")
+    if labels.rule:
+        table.notes.append(f"{labels.rule}: {labels.name!r}.")
 
     if columns is None:
         positions = [i for i in range(len(table.names)) if i not in label_positions]
@@ -50,13 +50,11 @@ def encode(
         features.add(table.names[position], cells.iloc[:, position], table.decimal, position == 0)
     table.notes += features.notes()
     if not features.names:
+        cure = "Add a column of numbers or categories, or name one with columns=."
         raise ValueError(
-            " ".join(["No feature is left beside the label.", *features.notes(), _NO_FEATURES_CURE])
+            " ".join(["No feature is left beside the label.", *features.notes(), cure])
         )
     return np.column_stack(features.values), arms, classes, features.names
-
-
-_NO_FEATURES_CURE = "Add a column of numbers or categories, or name one with columns=."
 
 
 def listing(items: Sequence) -> str:
@@ -90,9 +88,9 @@ def _arms(labels: Column, labelled: np.ndarray) -> tuple[np.ndarray, list]:
     classes: list = labels.words or [int(v) if v.is_integer() else v for v in values.tolist()]
     cure = "Name a column of classes as the label (label=, or --label)"
     if len(classes) < 2:
+        held = f"only {classes[0]!r}" if classes else "no label"
         raise ValueError(
-            f"The label column {labels.name!r} holds {f'only {classes[0]!r}' if classes else 'no label'}"
-            f", but a bandit needs at least 2 arms. {cure}."
+            f"Column {labels.name!r} holds {held}, but a bandit needs at least 2 arms. {cure}."
         )
     fractional = labelled & (labels.values % 1 != 0)
     few = MAX_FRACTIONAL_CLASSES if fractional.any() else MAX_CATEGORIES
@@ -133,9 +131,12 @@ class _Features:
         return [f"{rule}: {listing(columns)}." for rule, columns in self.rules.items()]
 
     def add(self, name: str, cells: pd.Series, decimal: str, first: bool) -> None:
-        if self.drops_ids and _ID_NAME.fullmatch(name) and (name or first) and cells.notna().any():
+        named_as_id = self.drops_ids and _ID_NAME.fullmatch(name)
+        if named_as_id and _mostly_distinct(parse_column(name, cells, decimal, mixed=True)):
             return self._note("Left out as an id, by its name", name)
         column = parse_column(name, cells, decimal)
+        if column.rule:
+            self._note(column.rule, name)
         if np.isnan(column.values).all():
             self._leave_out("empty", column)
         elif column.words is not None:
@@ -190,6 +191,12 @@ class _Features:
 def _where(column: Column) -> str:
     rows = column.rows[np.isnan(column.values)]
     return f"row {rows[0]}" + (f" and {len(rows) - 1:,} more" if len(rows) > 1 else "")
+
+
+def _mostly_distinct(column: Column) -> bool:
+    """Whether a column is text or whole numbers, and has a value for every two rows or more."""
+    values = column.values[np.isfinite(column.values)]
+    return not (values % 1).any() and 2 * len(np.unique(values)) > len(column.values)
 
 
 def _counts_rows(values: np.ndarray, first: bool) -> bool:

@@ -1,0 +1,123 @@
+"""From a file's bytes to its text."""
+
+import codecs
+import re
+from pathlib import Path
+
+from .limits import MAX_FILE_BYTES
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+NOT_TEXT = {
+    b"PK\x03\x04": "a workbook or a zip archive",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"\x1f\x8b": "gzip-compressed",
+    b"\xfd7zXZ": "xz-compressed",
+    b"PAR1": "a Parquet file",
+    b"\x93NUMPY": "a NumPy file",
+    b"%PDF": "a PDF",
+}
+# Windows' code pages, the commonest first.
+CODE_PAGES = [
+    f"cp{n}" for n in (1252, 1250, 1251, 1254, 1253, 1257, 932, 936, 949, 950, 1255, 1256)
+]
+SAMPLE_BYTES = 2**16
+
+
+def read_text(path: Path, encoding: str | None, expected: str) -> tuple[str, list[str]]:
+    """A file's text with every line end as \\n, and a note if the encoding was a guess.
+
+    `expected` is a word that the user says is in the file, which can settle the guess.
+    """
+    if not path.exists():
+        raise FileNotFoundError(f"There is no file {str(path)!r}: check the path.")
+    if path.is_dir():
+        raise IsADirectoryError(f"{str(path)!r} is a folder: name a CSV file in it.")
+    with path.open("rb") as file:  # A pipe has no size, so the read is bounded too.
+        small = path.stat().st_size <= MAX_FILE_BYTES
+        data = file.read(MAX_FILE_BYTES + 1) if small else b""
+    if not small or len(data) > MAX_FILE_BYTES:
+        raise ValueError(
+            f"{path.name} is over the limit of {MAX_FILE_BYTES // 2**30} GiB. "
+            "Use a sample of its rows, or fewer columns."
+        )
+    cure = "Save it as CSV, or load it yourself and pass contexts= and labels=."
+    for start, kind in NOT_TEXT.items():
+        if data.startswith(start):
+            raise ValueError(f"{path.name} is {kind}, not text. {cure}")
+
+    notes = []
+    marked = encoding or _marked_encoding(data)
+    try:
+        text = data.decode(marked or "utf-8")
+    except LookupError:
+        raise ValueError(f"Unknown encoding {encoding!r}. Try 'utf-8' or 'cp1252'.") from None
+    except UnicodeDecodeError as error:
+        guess = None if marked or _mostly_utf8(data) else _code_page(data, expected)
+        if guess is None:
+            line = data[: error.start].decode(error.encoding, "replace").count("\n") + 1
+            raise ValueError(
+                f"Line {line} of {path.name} is not valid {marked or 'utf-8'}. "
+                "Save the file as UTF-8, or set encoding=."
+            ) from None
+        text = data.decode(guess)
+        notes.append(f"The file is not UTF-8: read as {guess}. If names look wrong, set encoding=.")
+    # Old exporters pad with these.
+    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
+    if "\x00" in text:
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise ValueError(f"Line {line} of {path.name} holds a zero byte, so is not text. {cure}")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), notes
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Digits and separators leave every other byte of unmarked UTF-16 zero.
+    even, odd = (data[start:SAMPLE_BYTES:2].count(0) for start in (0, 1))
+    if abs(even - odd) > min(len(data), SAMPLE_BYTES) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    """Whether bad bytes are strays in a UTF-8 file, which a code page would garble."""
+    text = data.decode("utf-8", "replace")
+    accented = len(text) - len(text.encode("ascii", "ignore"))
+    return 5 * text.count("\ufffd") < accented
+
+
+def _code_page(data: bytes, expected: str) -> str | None:
+    from charset_normalizer import from_bytes
+
+    # Only words with an accent tell code pages apart; the numbers would drown them out.
+    lines = [line for line in data.splitlines() if not line.isascii()][:1_000]
+    words = dict.fromkeys(re.split(rb"[,;\t\"]", b",".join(lines)))
+    sample = b" ".join(word for word in words if not word.isascii())
+    pages = [page for page in CODE_PAGES if _decodes(data, page)]
+    if not expected.isascii():
+        pages = [p for p in pages if expected.casefold() in sample.decode(p).casefold()] or pages
+    if not pages:
+        return None
+    # Accents scattered among ASCII letters are too little to overrule the commonest page.
+    if pages[0] == "cp1252" and not re.search(
+        rb"[\x80-\xff]{3}|[a-z][\x80-\x9f\xa1-\xbf][a-z]", sample
+    ):
+        return "cp1252"
+    best = from_bytes(sample, cp_isolation=pages).best()
+    return pages[0] if best is None else best.encoding
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True
