@@ -1,4 +1,4 @@
-"""Agents for contextual bandits. An agent is any object with `act(x)` and `update(x, arm, reward)`."""
+"""Contextual bandit agents: objects with `act(x)` and `update(x, arm, reward)`."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Where runs happen: here, in joblib's processes, or on a Dask cluster. The results are the same."""
+"""Where runs happen: here, in joblib's processes, or on a Dask cluster."""
 
 import os
 import pickle

@@ -51,8 +51,10 @@ class Store:
     def create(self) -> None:
         if self.folder.exists() and not self.folder.is_dir():
             raise NotADirectoryError(f"{self.folder} is a file. Name a folder for the results.")
-        self._entries()  # Refuses a newer format before anything is added to it.
+        if self._index.exists():
+            self._entries()  # Refuses a foreign or newer index before anything is added beside it.
         self._runs.mkdir(parents=True, exist_ok=True)
+        self.enter([])
 
     def find(self, fingerprint: str, seed: int) -> Run | None:
         path = self._runs / f"{fingerprint}-{seed}.json"

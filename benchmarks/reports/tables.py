@@ -1,4 +1,4 @@
-"""The tables, as plain text cells that the terminal, HTML and LaTeX each escape in their own way."""
+"""The tables, as plain text that the terminal, HTML and LaTeX each escape in their own way."""
 
 import math
 from dataclasses import dataclass
