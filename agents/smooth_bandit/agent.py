@@ -1,0 +1,191 @@
+"""SmoothBandit: epochs of frozen play, between which arms are eliminated cube by cube."""
+
+import math
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..base import BlockAgent
+from ..checks import count, misspelt, positive
+from ..compiled import compiled
+from ..local_polynomial import check_degree
+from . import constants
+from .practical import Departures, PracticalSchedule
+from .schedule import Epoch, Schedule, Support
+from .theory import TheorySchedule
+from .view import Regions
+
+SCHEDULES = ("practical", "theory")
+MAX_DIM = 12
+MAX_ARMS = 100
+FIRST_GUESS_AT_HORIZON = 4_096
+
+
+class SmoothBandit(BlockAgent):
+    """Hu, Kallus and Mao, *Smooth Contextual Bandits*: Algorithms 1 and 2.
+
+    Within an epoch, a context's cube pulls its active arms at random. When the epoch ends, arms
+    whose regions are too thin to estimate are screened out, local polynomials estimate the rest
+    across cubes, and an arm that trails by more than the tolerance is eliminated for good.
+
+    Args:
+        horizon: T. If None, the agent starts afresh on horizons that double.
+        beta: The smoothness β.
+        schedule: "theory" takes the paper's constants, which rarely leave the first epoch.
+            "practical" keeps its steps and rates, with constants calibrated on random problems.
+        c0, r0: The regularity of the optimal regions; c0 defaults to 2^-(d+1).
+        support: Maps contexts (n, dim) to whether each can occur; None for the whole cube.
+        L, L1, mu_min, mu_max: Assumptions 1 and 3, from which the theory schedule derives C0.
+        C0: Replaces the derived C0 in the theory schedule.
+
+    The remaining parameters are the practical schedule's departures from the paper, which
+    docs/smooth-bandit.md lists.
+    """
+
+    def __init__(
+        self,
+        *,
+        dim: int,
+        n_arms: int,
+        horizon: int | None = None,
+        seed: int | None = None,
+        beta: float = 2.0,
+        schedule: str = "practical",
+        c0: float | None = None,
+        r0: float = 0.5,
+        support: Support | None = None,
+        L: float = 1.0,
+        L1: float = 1.0,
+        mu_min: float = 1.0,
+        mu_max: float = 1.0,
+        C0: float | None = None,
+        first_epoch: int = 16,
+        epoch_growth: float = 1.3,
+        pool_epochs: bool = True,
+        bandwidth_factor: float = 1.0,
+        tolerance_factor: float = 2.0,
+        standard_errors: float = 1.5,
+        early_caution: float = 2.0,
+        max_degree: int = 3,
+        max_cubes: int = 2**18,
+        cells_per_ball: int = 32,
+    ) -> None:
+        super().__init__(dim=dim, n_arms=n_arms, horizon=horizon, seed=seed)
+        if self.dim > MAX_DIM or self.n_arms > MAX_ARMS:
+            raise ValueError(
+                f"SmoothBandit serves up to {MAX_DIM} dimensions and {MAX_ARMS} arms, not {dim} "
+                f"and {n_arms}. Project the contexts down, or use auto-smooth."
+            )
+        if schedule not in SCHEDULES:
+            raise ValueError(misspelt("schedule", schedule, SCHEDULES))
+        if not (support is None or callable(support)):
+            raise ValueError(f"support must map contexts to booleans, or be None, not {support!r}.")
+        self._support = support
+        self._declared = constants.Declared(
+            dim=self.dim,
+            n_arms=self.n_arms,
+            beta=positive("beta", beta, or_infinite=True),
+            L=positive("L", L, or_zero=True, or_infinite=True),
+            L1=positive("L1", L1, or_zero=True, or_infinite=True),
+            c0=2.0 ** -(self.dim + 1) if c0 is None else positive("c0", c0),
+            r0=positive("r0", r0),
+            mu_min=positive("mu_min", mu_min),
+            mu_max=positive("mu_max", mu_max),
+        )
+        if self._declared.c0 > 1:
+            raise ValueError(f"c0 is a share of a ball, so it must be at most 1, not {c0!r}.")
+        if not 1.01 <= positive("epoch_growth", epoch_growth) <= 1_000:
+            raise ValueError(f"epoch_growth must be from 1.01 to 1000, not {epoch_growth!r}.")
+        if pool_epochs not in (True, False):
+            raise ValueError(f"pool_epochs must be True or False, not {pool_epochs!r}.")
+        self._departures = Departures(
+            first_epoch=count("first_epoch", first_epoch),
+            epoch_growth=epoch_growth,
+            pool_epochs=pool_epochs,
+            bandwidth_factor=positive("bandwidth_factor", bandwidth_factor),
+            tolerance_factor=positive("tolerance_factor", tolerance_factor, or_zero=True),
+            standard_errors=positive("standard_errors", standard_errors, or_zero=True),
+            early_caution=positive("early_caution", early_caution, or_zero=True),
+            max_degree=count("max_degree", max_degree, 0, 10),
+            max_cubes=count("max_cubes", max_cubes, 1, 2**22),
+            cells_per_ball=count("cells_per_ball", cells_per_ball, 1, 4_096),
+        )
+        if schedule == "practical" and C0 is not None:
+            raise ValueError("C0 sets the theory schedule's epochs: pass schedule='theory' too.")
+        self._C0 = self._theory_constant(C0) if schedule == "theory" else None
+        self._begin(self.horizon or FIRST_GUESS_AT_HORIZON)
+
+    @property
+    def epochs(self) -> tuple[Epoch, ...]:
+        """The finished epochs; with `horizon=None`, those since the last fresh start."""
+        return tuple(self._schedule.epochs)
+
+    def regions(self, points: ArrayLike, epoch: int | None = None) -> Regions:
+        """Where the agent explored, exploited and screened during an epoch; by default, now."""
+        current = len(self.epochs) + 1
+        epoch = current if epoch is None else count("epoch", epoch, 1, current)
+        x = np.array(points, dtype=np.float64, order="C")
+        if x.shape[1:] != (self.dim,) or not ((x >= 0) & (x <= 1)).all():
+            raise ValueError(f"points must have shape (n, {self.dim}) and lie in the unit cube.")
+        return Regions.during(epoch, self._schedule.fates(x))
+
+    def _theory_constant(self, C0: float | None) -> float:
+        declared = self._declared
+        if not 1 <= declared.beta < math.inf:
+            raise ValueError(
+                f"The theory schedule needs a finite beta of at least 1, not {declared.beta}. "
+                "Pass one, or use schedule='practical'."
+            )
+        check_degree(self.dim, declared.degree)
+        C0 = constants.concentration_constant(declared) if C0 is None else positive("C0", C0)
+        horizon = self.horizon or FIRST_GUESS_AT_HORIZON
+        if (first := constants.epoch_length(declared, horizon, C0, 1)) >= horizon:
+            warnings.warn(
+                f"The theory schedule's first epoch lasts {first:.3g} steps and covers the horizon "
+                f"of {horizon:,}, so play is uniform. Pass a larger C0, c0 or r0, or use "
+                "schedule='practical'.",
+                stacklevel=4,
+            )
+        return C0
+
+    def _begin(self, horizon: int) -> None:
+        self._schedule: Schedule = (
+            PracticalSchedule(self._declared, horizon, self._departures, self._support)
+            if self._C0 is None
+            else TheorySchedule(self._declared, horizon, self._C0, self._support)
+        )
+        self._guess, self._steps = horizon, 0
+        self._epoch_end = self._schedule.epoch_length()
+
+    def _frozen_steps(self) -> int:
+        return (
+            self._epoch_end if self.horizon else min(self._epoch_end, self._guess)
+        ) - self._steps
+
+    def _choose_block(self, contexts: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        arms = np.empty(len(draws), np.int64)
+        _pull_at_random(self._schedule.fates(contexts, remember=True), draws, arms)
+        return arms
+
+    def _learn_block(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
+        self._schedule.log(contexts, arms, rewards)
+        self._steps += len(arms)
+        if self.horizon is None and self._steps == self._guess:
+            self._begin(2 * self._guess)
+        elif self._steps == self._epoch_end:
+            self._schedule.end_epoch()
+            self._epoch_end += self._schedule.epoch_length()
+
+
+@compiled
+def _pull_at_random(fates: np.ndarray, draws: np.ndarray, arms: np.ndarray) -> None:
+    for step in range(len(arms)):
+        active = 0
+        for arm in range(fates.shape[1]):
+            active += fates[step, arm] == 0
+        rank, passed, chosen = int(draws[step] * active), 0, 0
+        for arm in range(fates.shape[1]):
+            passed += fates[step, arm] == 0
+            chosen += passed <= rank
+        arms[step] = chosen

@@ -1,0 +1,61 @@
+"""Cubes that are halved only where more than one arm is still active."""
+
+import numpy as np
+
+from ..compiled import compiled
+from .schedule import FATE
+
+BITS = 30
+
+
+class CubeTree:
+    """A binary tree that cuts the axes in turn. The open cubes, with several active arms, all lie
+    at the deepest level; a settled cube stays as large as it was."""
+
+    def __init__(self, dim: int, n_arms: int) -> None:
+        self._first_child = np.zeros(1, np.int32)  # 0 for a leaf
+        self._fates = np.zeros((1, n_arms), FATE)
+        self._open = np.zeros(1, np.int64)
+        self._depth = 0
+        self.centres = np.full((1, dim), 0.5)  # of the open cubes
+        self.sides = np.ones(dim)
+
+    def open_fates(self) -> np.ndarray:
+        return self._fates[self._open]
+
+    def refine(self, side: float, most: float) -> None:
+        """Halve the open cubes until they are no wider than `side`, or would exceed `most`."""
+        while self.sides.max() > max(side, 2.0**-BITS) and 0 < 2 * len(self._open) <= most:
+            axis = self._depth % len(self.sides)
+            children = len(self._fates) + np.arange(2 * len(self._open))
+            self._first_child[self._open] = children[::2]
+            self._first_child = np.pad(self._first_child, (0, len(children)))
+            self._fates = np.concatenate([self._fates, self.open_fates().repeat(2, axis=0)])
+            self.sides[axis] /= 2
+            self.centres = self.centres.repeat(2, axis=0)
+            self.centres[:, axis] += self.sides[axis] * np.tile([-0.5, 0.5], len(self._open))
+            self._open, self._depth = children, self._depth + 1
+
+    def settle(self, fates: np.ndarray) -> None:
+        """Set the open cubes' fates, and close those that have one arm left."""
+        self._fates[self._open] = fates
+        contested = (fates == 0).sum(axis=1) > 1
+        self._open, self.centres = self._open[contested], self.centres[contested]
+
+    def fates(self, points: np.ndarray) -> np.ndarray:
+        leaves = np.empty(len(points), np.int64)
+        _descend(self._first_child, points, leaves)
+        return self._fates.take(leaves, axis=0)
+
+
+@compiled
+def _descend(first_child: np.ndarray, points: np.ndarray, leaves: np.ndarray) -> None:
+    for row in range(len(points)):
+        node, axis, bit = 0, 0, BITS - 1
+        while first_child[node]:
+            position = min(int(points[row, axis] * 2**BITS), 2**BITS - 1)
+            node = first_child[node] + ((position >> bit) & 1)
+            axis += 1
+            if axis == points.shape[1]:
+                axis, bit = 0, bit - 1
+        leaves[row] = node
