@@ -197,7 +197,7 @@ TYPO[7, 1] = "12..5"
         ({"contexts": [[1, 2], [3]], "labels": [0, 1]}, "differ in length"),
         ({"contexts": X + 1j}, "complex"),
         ({"contexts": TYPO}, "Row 7, column '1': '12..5' is not a number"),
-        ({"contexts": np.where(X == X[4, 2], np.inf, X)}, "Row 4, column '2'.*infinite"),
+        ({"contexts": np.where(X[4, 2] == X, np.inf, X)}, "Row 4, column '2'.*infinite"),
         ({"contexts": np.broadcast_to(0.0, (10**7 + 1, 2))}, "over the limit of 10,000,000"),
         ({"contexts": np.eye(300, 1001)}, "dim="),
         ({"dim": 4}, "3 features"),
