@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import fits_in_memory, positive
+from ..checks import fits_in_memory
 from ..compiled import CompiledAgent, Rules, drive
-from .constants import holder_class
+from .bins import bin_index
+from .constants import Presets, holder_class, settle, weight
 from .elimination import (
     NEXT_ARM,
     ROUNDS,
@@ -22,9 +23,11 @@ from .elimination import (
 from .jit import entry, helper
 from .storage import with_room
 
-# A split cell finds a child through a chain of tables, each of which halves this many axes, so
-# that it never needs room for all 2^d children.
-AXES_PER_TABLE = 4
+PRESETS: Presets = {
+    "published": {"exploration": 1.0, "bias_weight": 1.0},
+    "tuned": {"exploration": 0.1, "bias_weight": 0.1},
+}
+MAX_SHORTCUT_BITS = 18
 NEVER = 2**62
 
 
@@ -33,69 +36,67 @@ class _State(NamedTuple):
     budgets: np.ndarray  # by depth: n
     lifetimes: np.ndarray  # by depth: ℓ
     cells: np.ndarray
-    first_table: np.ndarray  # by cell; 0 until it splits
-    tables: np.ndarray  # the next table, or after the last axis the child; 0 until visited
-    used: np.ndarray  # (2,): cells and tables
+    # A split cell reaches a child through one fork per axis, made on the first visit, so that it
+    # never needs room for all 2^d children. A link of 0 is one not made yet.
+    places: np.ndarray  # (cells, 2): depth and first fork
+    forks: np.ndarray  # (forks, 2): for each half the next fork, or after the last axis the child
+    used: np.ndarray  # (2,): cells and forks
+    # For each bin of a regular grid, a cell that covers it; this spares the walk from the root.
+    shortcut_depth: int
+    shortcuts: np.ndarray
 
 
 @helper
-def _corner(x: np.ndarray, first_axis: int, depth: int) -> int:
-    """Which halves of its cell at this depth hold x, along one table's axes."""
-    per_axis, corner = 2 << depth, 0
-    for axis in range(first_axis, min(first_axis + AXES_PER_TABLE, len(x))):
-        corner = 2 * corner + (min(int(x[axis] * per_axis), per_axis - 1) & 1)
-    return corner
+def _half(coordinate: float, depth: int) -> int:
+    """Which half of its cell at this depth holds a coordinate."""
+    return 1 if coordinate == 1 else int(coordinate * (2 << depth)) & 1
 
 
 @helper
-def _locate(first_table: np.ndarray, tables: np.ndarray, x: np.ndarray) -> tuple[int, int]:
-    """The deepest cell made so far that holds x, and its depth."""
-    cell = depth = 0
-    while first_table[cell]:
-        link, axis = first_table[cell], 0
-        while link and axis < len(x):
-            link = tables[link, _corner(x, axis, depth)]
-            axis += AXES_PER_TABLE
+def _descend(places: np.ndarray, forks: np.ndarray, cell: int, x: np.ndarray) -> int:
+    """The deepest cell made so far that holds x, given one that does."""
+    while places[cell, 1]:
+        link = places[cell, 1]
+        for axis in range(len(x)):
+            link = forks[link, _half(x[axis], places[cell, 0])]
         if not link:
             break
-        cell, depth = link, depth + 1
-    return cell, depth
-
-
-@helper
-def _link_child(tables: np.ndarray, used: np.ndarray, link: int, x: np.ndarray, depth: int) -> int:
-    """Number the child that holds x, and extend the chain from table `link` to it."""
-    for axis in range(0, len(x), AXES_PER_TABLE):
-        corner = _corner(x, axis, depth)
-        if not tables[link, corner]:
-            kind = 1 if axis + AXES_PER_TABLE < len(x) else 0
-            tables[link, corner] = used[kind]
-            used[kind] += 1
-        link = tables[link, corner]
-    return link
+        cell = link
+    return cell
 
 
 @entry
 def _choose(state: _State, x: np.ndarray, draw: float) -> int:
+    cell = state.shortcuts[bin_index(x, 1 << state.shortcut_depth)]
     # A cell splits as a round ends, so its next arm is also the first of a child yet to be made.
-    cell, _ = _locate(state.first_table, state.tables, x)
-    return int(state.cells[cell, NEXT_ARM])
+    return int(state.cells[_descend(state.places, state.forks, cell, x), NEXT_ARM])
 
 
 @entry
 def _learn(state: _State, x: np.ndarray, arm: int, reward: float) -> bool:
-    cells, first_table, used = state.cells, state.first_table, state.used
-    cell, depth = _locate(first_table, state.tables, x)
-    if first_table[cell]:
-        parent, cell = cell, _link_child(state.tables, used, first_table[cell], x, depth)
-        inherit(cells, cell, parent)
-        depth += 1
+    cells, places, forks, used = state.cells, state.places, state.forks, state.used
+    shortcut = bin_index(x, 1 << state.shortcut_depth)
+    cell = _descend(places, forks, state.shortcuts[shortcut], x)
+    depth, link = places[cell, 0], places[cell, 1]
+    if link:  # The cell has split, and x is the first context in its child.
+        for axis in range(len(x)):
+            half = _half(x[axis], depth)
+            if not forks[link, half]:
+                kind = 1 if axis + 1 < len(x) else 0
+                forks[link, half] = used[kind]
+                used[kind] += 1
+            link = forks[link, half]
+        inherit(cells, link, cell)
+        cell, depth = link, depth + 1
+        places[cell, 0] = depth
+    if depth <= state.shortcut_depth:
+        state.shortcuts[shortcut] = cell
     if cells[cell, SURVIVORS] > 1:
         record(cells, cell, arm, reward, state.budgets[depth], state.factor)
         if cells[cell, ROUNDS] >= state.lifetimes[depth] and cells[cell, SURVIVORS] > 1:
-            first_table[cell] = used[1]
+            places[cell, 1] = used[1]
             used[1] += 1
-    return used[0] == len(cells) or used[1] + len(x) > len(state.tables)
+    return used[0] == len(cells) or used[1] + len(x) > len(forks)
 
 
 @entry
@@ -120,13 +121,15 @@ class ABSE(CompiledAgent):
     s pulls its active arms in rounds, and after round τ keeps those within 2·U(τ, T·s^d) of the
     best mean, where U(τ, n) = 2√(2·max(log(n/τ), 1)/τ). Once U ≤ 4L·d^(β/2)·s^β, a cell with two
     or more arms splits into 2^d children, unless s ≤ (K log K/T)^(1/(d+2β)). Children inherit the
-    arms but not the statistics. The constants are the published ones, for rewards in [0, 1].
+    arms but not the statistics. The published constants are for rewards in [0, 1].
 
     Args:
         beta: The smoothness β. Cells cannot use more than 1, so larger values count as 1.
         L: The Hölder constant.
         L1: The Lipschitz constant. If given and finite, it replaces L when β ≥ 1.
+        preset: "published" or "tuned": where the constants below come from unless given.
         exploration: A factor on U, both in eliminating and in splitting.
+        bias_weight: A factor on L.
     """
 
     _rules = Rules(_choose, _learn, _play)
@@ -141,11 +144,14 @@ class ABSE(CompiledAgent):
         beta: float = 1.0,
         L: float = 1.0,
         L1: float | None = None,
-        exploration: float = 1.0,
+        preset: str = "published",
+        exploration: float | None = None,
+        bias_weight: float | None = None,
     ) -> None:
         super().__init__(dim=dim, n_arms=n_arms, horizon=horizon, seed=seed)
         beta, L = holder_class(beta, L, L1)
-        exploration = positive("exploration", exploration, or_zero=True)
+        constants = settle(PRESETS, preset, exploration=exploration, bias_weight=bias_weight)
+        exploration, L = weight(constants, "exploration"), weight(constants, "bias_weight") * L
         dim, n_arms, horizon = self.dim, self.n_arms, self._known_horizon()
 
         finest = (n_arms * math.log(n_arms) / horizon) ** (1 / (dim + 2 * beta))
@@ -156,26 +162,28 @@ class ABSE(CompiledAgent):
             for budget, side in zip(budgets[:-1], sides, strict=False)
         ]
 
-        corners = 2 ** min(dim, AXES_PER_TABLE)
         most_cells = min(horizon, sum(2 ** (depth * dim) for depth in range(len(sides))))
-        each = cell_bytes(n_arms) + 4 + 4 * corners * math.ceil(dim / AXES_PER_TABLE)
+        each = cell_bytes(n_arms) + 16 * (dim + 1)
         fits_in_memory(most_cells * each, "ABSE's cells", "Lower the horizon or dim.")
+        shortcut_depth = min(len(lifetimes), MAX_SHORTCUT_BITS // dim)
         self._state = _State(
             factor=2 * exploration,
             budgets=np.array(budgets),
             lifetimes=np.array([*lifetimes, NEVER]),
             cells=new_cells(1, n_arms),
-            first_table=np.zeros(1, np.int32),
-            tables=np.zeros((1, corners), np.int32),
+            places=np.zeros((1, 2), np.int64),
+            forks=np.zeros((1, 2), np.int64),
             used=np.ones(2, np.int64),
+            shortcut_depth=shortcut_depth,
+            shortcuts=np.zeros(2 ** (shortcut_depth * dim), np.int64),
         )
         self._maintain()
 
     def _maintain(self) -> None:
         state = self._state
-        n_cells, n_tables = state.used.tolist()
+        n_cells, n_forks = state.used.tolist()
         self._state = state._replace(
             cells=with_room(state.cells, n_cells + 1),
-            first_table=with_room(state.first_table, n_cells + 1),
-            tables=with_room(state.tables, n_tables + self.dim),
+            places=with_room(state.places, n_cells + 1),
+            forks=with_room(state.forks, n_forks + self.dim),
         )

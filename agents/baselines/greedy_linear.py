@@ -22,9 +22,9 @@ def _score(fits: np.ndarray, arm: int, x: np.ndarray, warmup: int) -> float:
     return math.inf if rows_in(fits, arm) < warmup else predict(fits, arm, x)
 
 
-@helper
-def greedy_arm(fits: np.ndarray, n_arms: int, warmup: int, x: np.ndarray, draw: float) -> int:
-    """An arm still short of `warmup` pulls, or else the best predicted; ties fall at random."""
+@entry
+def _choose(state: _State, x: np.ndarray, draw: float) -> int:
+    n_arms, warmup, fits = state
     best_arm, best, ties = 0, -math.inf, 0
     for arm in range(n_arms):
         score = _score(fits, arm, x, warmup)
@@ -40,11 +40,6 @@ def greedy_arm(fits: np.ndarray, n_arms: int, warmup: int, x: np.ndarray, draw: 
 
 
 @entry
-def _choose(state: _State, x: np.ndarray, draw: float) -> int:
-    return greedy_arm(state.fits, state.n_arms, state.warmup, x, draw)
-
-
-@entry
 def _learn(state: _State, x: np.ndarray, arm: int, reward: float) -> bool:
     add_ordinary_row(state.fits, arm, x, reward)
     return False
@@ -55,17 +50,14 @@ def _play(state: _State, *block: np.ndarray) -> tuple[int, bool]:
     return drive(_choose, _learn, state, block)
 
 
-def warmup_pulls(warmup: int | None, dim: int) -> int:
-    return 2 * (dim + 1) if warmup is None else count("warmup", warmup, 0)
-
-
 class GreedyLinear(CompiledAgent):
     """Bastani, Bayati and Khosravi (2021), *Mostly Exploration-Free Algorithms for Contextual
     Bandits*.
 
     Each arm has a least-squares fit with an intercept, and the best prediction is pulled; ties
-    fall at random. The warm-up departs from the paper: an untried arm predicts 0, so with positive
-    rewards the first arm to pay would be pulled for ever.
+    fall at random. The paper has no warm-up, and its authors' code has it as an option. It is on
+    here because an untried arm predicts 0: with positive rewards, the first arm to pay would be
+    pulled for ever.
 
     Args:
         ridge: The penalty on an arm's fit while its design is singular.
@@ -86,4 +78,5 @@ class GreedyLinear(CompiledAgent):
     ) -> None:
         super().__init__(dim=dim, n_arms=n_arms, horizon=horizon, seed=seed)
         fits = new_ordinary_fits(self.n_arms, self.dim, positive("ridge", ridge, or_zero=True))
-        self._state = _State(self.n_arms, warmup_pulls(warmup, self.dim), fits)
+        warmup = 2 * (self.dim + 1) if warmup is None else count("warmup", warmup, 0)
+        self._state = _State(self.n_arms, warmup, fits)

@@ -8,7 +8,10 @@ import numpy as np
 from ..checks import fits_in_memory, positive
 from ..compiled import CompiledAgent, Rules, drive
 from .bins import bin_index, bins_per_axis
+from .constants import Presets, settle, weight
 from .jit import entry
+
+PRESETS: Presets = {"published": {"exploration": 1.0}, "tuned": {"exploration": 0.3}}
 
 
 class _State(NamedTuple):
@@ -51,11 +54,12 @@ class UCBogram(CompiledAgent):
     """Rigollet and Zeevi (2010), *Nonparametric Bandits with Covariates*.
 
     The cube is cut into ⌊(T/log T)^(1/(2β+d))⌋ bins per axis. In a bin, each arm is pulled once,
-    then the arm with the largest mean + √(2 log t / N); ties go to the lowest arm. The constants
-    are the published ones, for rewards in [0, 1].
+    then the arm with the largest mean + √(2 log t / N); ties go to the lowest arm. The published
+    constants are for rewards in [0, 1].
 
     Args:
         beta: The smoothness β. Bins cannot use more than 1, so larger values count as 1.
+        preset: "published" or "tuned": where `exploration` comes from unless given.
         exploration: A factor on the confidence width.
     """
 
@@ -69,11 +73,12 @@ class UCBogram(CompiledAgent):
         horizon: int,
         seed: int | None = None,
         beta: float = 1.0,
-        exploration: float = 1.0,
+        preset: str = "published",
+        exploration: float | None = None,
     ) -> None:
         super().__init__(dim=dim, n_arms=n_arms, horizon=horizon, seed=seed)
         beta = positive("beta", beta, or_infinite=True)
-        exploration = positive("exploration", exploration, or_zero=True)
+        exploration = weight(settle(PRESETS, preset, exploration=exploration), "exploration")
         horizon = self._known_horizon()
         per_axis = bins_per_axis(horizon / max(math.log(horizon), 1.0), beta, self.dim)
         shape = (per_axis**self.dim, self.n_arms, 2)
