@@ -1,0 +1,49 @@
+"""What the adapters share."""
+
+import importlib
+import inspect
+import random
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+
+def library(module: str, extra: str) -> Any:
+    """Import an optional library, or say in one line how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise ImportError(
+            f"This agent needs {error.name or module}, from the {extra} extra: in the "
+            f'smooth-bandit checkout, run pip install ".[{extra}]"'
+        ) from error
+
+
+def refuse_beside_model(adapter: type, **settings: Any) -> None:
+    """Refuse a setting that would be ignored, because it only configures the default model."""
+    parameters = inspect.signature(adapter).parameters
+    for name, value in settings.items():
+        if value != parameters[name].default:
+            raise ValueError(f"{name} has no effect beside model=: set it on the model itself.")
+
+
+def sample(probabilities: Sequence[float], draw: float) -> int:
+    """The arm that a uniform draw picks; the probabilities may miss 1 by rounding."""
+    totals = list(accumulate(probabilities))
+    return sum(total <= draw * totals[-1] for total in totals[:-1])
+
+
+@contextmanager
+def global_randomness(seed: int) -> Iterator[None]:
+    """Seed the generators of `random` and `np.random`, and put them back afterwards."""
+    states = random.getstate(), np.random.get_state()
+    random.seed(seed)
+    np.random.seed(seed)
+    try:
+        yield
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])

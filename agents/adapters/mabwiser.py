@@ -1,0 +1,137 @@
+"""Fidelity's MABWiser as an agent."""
+
+import copy
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..base import BlockAgent
+from ..checks import count, fits_in_memory, positive
+from .common import library, refuse_beside_model
+
+MAX_BATCH = 10**6
+MAX_RBF_FEATURES = 10**4
+
+
+class MABWiser(BlockAgent):
+    """Strong, Kleynhans and Kadıoğlu's MABWiser: by default its LinUCB, with an intercept.
+
+    The arms are pulled in turn for `warmup` steps. Then the model is refitted every `batch` steps,
+    which spreads the library's overhead per call.
+
+    Args:
+        exploration: MABWiser's `alpha`, the factor on the confidence width.
+        rbf_gamma: If given, replace the context by `rbf_features` random Fourier features of the
+            kernel exp(-rbf_gamma·|x - y|²).
+        neighbours: If given, run UCB1 on this many nearest past contexts instead of LinUCB. A
+            step's cost then grows with the history, and the warm-up is at least this long.
+        model: Your own `MAB`, whose i-th arm is arm i. It sees contexts without an intercept. The
+            agent trains a copy, kept as `agent.model`. With a fitted one, `warmup` may be 0.
+    """
+
+    def __init__(
+        self,
+        *,
+        dim: int,
+        n_arms: int,
+        horizon: int | None = None,
+        seed: int | None = None,
+        exploration: float = 1.0,
+        rbf_gamma: float | None = None,
+        rbf_features: int = 100,
+        neighbours: int | None = None,
+        warmup: int = 200,
+        batch: int = 50,
+        model: Any = None,
+    ) -> None:
+        super().__init__(dim=dim, n_arms=n_arms, horizon=horizon, seed=seed)
+        mab = library("mabwiser.mab", "peers")
+        self._is_users = model is not None
+        self._has_intercept = model is None and neighbours is None
+        self._batch = count("batch", batch, 1, MAX_BATCH)
+        fitted = getattr(model, "_is_initial_fit", False)
+        self._warmup = count("warmup", warmup, 0 if fitted else 1, MAX_BATCH)
+        self._waves, width = None, self.dim
+        if rbf_gamma is not None:
+            width = count("rbf_features", rbf_features, 1, MAX_RBF_FEATURES)
+            spread = math.sqrt(2 * positive("rbf_gamma", rbf_gamma))
+            frequencies = self._rng.normal(0, spread, (self.dim, width))
+            self._waves = frequencies, self._rng.uniform(0, 2 * math.pi, width)
+        floats = width * (2 * self.n_arms * width + max(self._warmup, self._batch))
+        fits_in_memory(8 * floats, "MABWiser's matrices", "Use fewer features or smaller batches.")
+
+        if model is None:
+            alpha = positive("exploration", exploration, or_zero=True)
+            policies = [mab.LearningPolicy.LinUCB(alpha)]
+            if neighbours is not None:
+                k = count("neighbours", neighbours, 1, MAX_BATCH)
+                policies = [mab.LearningPolicy.UCB1(alpha), mab.NeighborhoodPolicy.KNearest(k)]
+                self._warmup = max(self._warmup, k)
+            own_seed = int(self._rng.integers(2**31))
+            self.model = mab.MAB(list(range(self.n_arms)), *policies, seed=own_seed)
+        else:
+            refuse_beside_model(MABWiser, exploration=exploration, neighbours=neighbours)
+            if not isinstance(model, mab.MAB):
+                raise TypeError(f"model must be a mabwiser.mab.MAB, not {model!r}.")
+            if len(model.arms) != self.n_arms:
+                raise ValueError(f"The model has {len(model.arms)} arms, but n_arms={n_arms}.")
+            self.model = copy.deepcopy(model)
+            if not fitted:
+                self._warmup = max(self._warmup, getattr(model.neighborhood_policy, "k", 0))
+        self._arm_of = {name: arm for arm, name in enumerate(self.model.arms)}
+        self._steps = 0
+        self._waiting: list[tuple[np.ndarray, ...]] = []
+
+    def _frozen_steps(self) -> int:
+        past_warmup = self._steps - self._warmup
+        return -past_warmup if past_warmup < 0 else self._batch - past_warmup % self._batch
+
+    def _choose_block(self, contexts: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        if self._steps < self._warmup:
+            return (self._steps + np.arange(len(contexts))) % self.n_arms
+        # A user's policy may be random, so each step needs its own draw; ours are not.
+        size = 1 if self._is_users else len(contexts)
+        names = []
+        for start in range(0, len(contexts), size):
+            with self._drawing_from(draws[start]):
+                chosen = self.model.predict(self._features(contexts[start : start + size]))
+            names += [chosen] if size == 1 else chosen
+        return np.array([self._arm_of[name] for name in names], dtype=np.int64)
+
+    def _learn_block(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
+        pulls = contexts.copy(), arms.copy(), rewards.copy()
+        if len(arms) < self._frozen_steps():
+            self._waiting.append(pulls)
+        else:
+            seen, pulled, paid = map(np.concatenate, zip(*self._waiting, pulls, strict=True))
+            self.model.partial_fit(np.array(self.model.arms)[pulled], paid, self._features(seen))
+            self._waiting = []
+        self._steps += len(arms)
+
+    def _features(self, contexts: np.ndarray) -> np.ndarray | None:
+        if not self.model.is_contextual:
+            return None
+        if self._waves is not None:
+            frequencies, phases = self._waves
+            contexts = math.sqrt(2 / len(phases)) * np.cos(contexts @ frequencies + phases)
+        if self._has_intercept:
+            return np.column_stack([np.ones(len(contexts)), contexts])
+        return contexts
+
+    @contextmanager
+    def _drawing_from(self, draw: float) -> Iterator[None]:
+        """Lend the model a generator, since predicting would otherwise advance its own."""
+        regressions = getattr(self.model._imp, "arm_to_model", {}).values()
+        holders = [self.model._rng, *(regression.rng for regression in regressions)]
+        own = [holder.rng for holder in holders]
+        lent = np.random.default_rng(int(draw * 2**53))
+        for holder in holders:
+            holder.rng = lent
+        try:
+            yield
+        finally:
+            for holder, generator in zip(holders, own, strict=True):
+                holder.rng = generator

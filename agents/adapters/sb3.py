@@ -1,0 +1,224 @@
+"""Stable-Baselines3's PPO and DQN as agents.
+
+`learn()` wants to drive the env itself. These adapters instead fill the model's buffer and call its
+`train()` when `learn()` would, so that regret counts from the first step, on everyone's stream.
+Each pull is a whole episode, which equals a discount of 0 whatever the model's own.
+"""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, ClassVar
+
+import cloudpickle
+import numpy as np
+
+from ..base import Agent
+from ..checks import count, fits_in_memory, positive
+from .common import global_randomness, library, refuse_beside_model, sample
+
+MAX_BUFFER = 10**6
+
+_GLOBAL_RANDOMNESS = threading.Lock()
+
+
+class _SB3Agent(Agent):
+    _algorithm: ClassVar[str]
+
+    def _set_up(self, model: Any, **settings: Any) -> None:
+        """Build the default model from `settings`, or copy the user's."""
+        sb3 = library("stable_baselines3", "sb3")
+        from gymnasium import Env, spaces
+        from stable_baselines3.common.logger import Logger
+
+        algorithm = getattr(sb3, self._algorithm)
+        self._seed, self._steps = int(self._rng.integers(2**63)), 0
+        if model is None:
+            env: Any = Env()  # Only its spaces are used. Networks learn better from centred inputs.
+            env.observation_space = spaces.Box(-1.0, 1.0, (self.dim,), np.float32)
+            env.action_space = spaces.Discrete(self.n_arms)
+            with self._private_randomness():
+                self.model = algorithm("MlpPolicy", env, gamma=0.0, device="cpu", **settings)
+            self.model.env = None
+        else:
+            if not isinstance(model, algorithm):
+                raise TypeError(f"model must be SB3's {self._algorithm}, not {model!r}.")
+            self._check_spaces(model, spaces.Discrete(self.n_arms))
+            kept = {name: value for name, value in vars(model).items() if name != "_logger"}
+            self.model = object.__new__(type(model))
+            vars(self.model).update(cloudpickle.loads(cloudpickle.dumps({**kept, "env": None})))
+        self.model.set_logger(Logger(None, []))
+        self.model.policy.set_training_mode(False)
+        space = self.model.observation_space
+        self._low, self._high = (space.low, space.high) if space.is_bounded() else (0.0, 1.0)
+
+    def _check_spaces(self, model: Any, actions: Any) -> None:
+        if model.observation_space.shape != (self.dim,) or model.action_space != actions:
+            raise ValueError(
+                f"The model maps {model.observation_space} to {model.action_space}, but "
+                f"dim={self.dim} and n_arms={self.n_arms}. Build it on the same env."
+            )
+        if model.n_envs != 1 or model.get_vec_normalize_env() is not None:
+            raise ValueError("Build the model on a single env, without VecNormalize.")
+
+    def _observations(self, contexts: np.ndarray) -> np.ndarray:
+        """The cube, stretched over the model's observation space."""
+        return (self._low + (self._high - self._low) * contexts).astype(np.float32)
+
+    def _tensor(self, array: np.ndarray) -> Any:
+        import torch
+
+        return torch.as_tensor(array, device=self.model.device)
+
+    def _count_step(self) -> None:
+        self._steps += 1
+        self.model.num_timesteps += 1
+        if self.horizon is not None:
+            self.model._update_current_progress_remaining(
+                min(self._steps, self.horizon), self.horizon
+            )
+
+    def _train(self, **arguments: int) -> None:
+        with self._private_randomness():
+            self.model.train(**arguments)
+        self.model.policy.set_training_mode(False)
+
+    @contextmanager
+    def _private_randomness(self) -> Iterator[None]:
+        """SB3 draws from the global generators: seed them for this step, then put them back."""
+        import torch
+
+        seed = int(np.random.SeedSequence([self._seed, self._steps]).generate_state(1)[0])
+        with _GLOBAL_RANDOMNESS, global_randomness(seed), torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(seed)
+            yield
+
+    # A model holds lambdas, which pickle refuses, and tensors of a graph, which deepcopy refuses.
+    def __getstate__(self) -> bytes:
+        return cloudpickle.dumps(vars(self))
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(cloudpickle.loads(state))
+
+
+class SB3PPO(_SB3Agent):
+    """Stable-Baselines3's PPO (Schulman et al. 2017) with its default network and settings.
+
+    Args:
+        n_steps: Pulls between rounds of training; SB3's 2,048 leaves a short run too few rounds.
+        model: Your own `PPO`, built on one env. The agent trains a copy, kept as `agent.model`.
+    """
+
+    _algorithm = "PPO"
+
+    def __init__(
+        self,
+        *,
+        dim: int,
+        n_arms: int,
+        horizon: int | None = None,
+        seed: int | None = None,
+        n_steps: int = 256,
+        learning_rate: float = 3e-4,
+        model: Any = None,
+    ) -> None:
+        super().__init__(dim=dim, n_arms=n_arms, horizon=horizon, seed=seed)
+        if model is not None:
+            refuse_beside_model(SB3PPO, n_steps=n_steps, learning_rate=learning_rate)
+        n_steps = count("n_steps", n_steps, 2, MAX_BUFFER)
+        fits_in_memory(16 * n_steps * self.dim, "PPO's rollout", "Lower n_steps.")
+        rate = positive("learning_rate", learning_rate)
+        self._set_up(model, n_steps=n_steps, batch_size=min(n_steps, 64), learning_rate=rate)
+        self._waiting: list[tuple[np.ndarray, int, float]] = []
+
+    def _choose(self, x: np.ndarray, draw: float) -> int:
+        import torch
+
+        with torch.no_grad():
+            choice = self.model.policy.get_distribution(self._tensor(self._observations(x[None])))
+        return sample(choice.distribution.probs[0].tolist(), draw)
+
+    def _learn(self, x: np.ndarray, arm: int, reward: float) -> None:
+        self._waiting.append((self._observations(x), arm, reward))
+        self._count_step()
+        if len(self._waiting) == self.model.n_steps:
+            self._fill_rollout(*map(np.array, zip(*self._waiting, strict=True)))
+            self._waiting = []
+            self._train()
+
+    def _fill_rollout(self, seen: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
+        import torch
+
+        with torch.no_grad():  # The policy has not changed since these pulls.
+            values, log_chances, _ = self.model.policy.evaluate_actions(
+                self._tensor(seen), self._tensor(arms)
+            )
+        rollout, ended = self.model.rollout_buffer, np.ones(1, dtype=bool)
+        rollout.reset()
+        for step in zip(seen, arms, rewards, values, log_chances, strict=True):
+            rollout.add(*step[:3], ended, *step[3:])
+        rollout.compute_returns_and_advantage(last_values=values[-1], dones=ended)
+
+
+class SB3DQN(_SB3Agent):
+    """Stable-Baselines3's DQN (Mnih et al. 2013) with its default network and settings.
+
+    Args:
+        exploration_fraction: The share of the horizon over which ε falls from 1.
+        final_epsilon: The chance ε of a random pull from then on.
+        model: Your own `DQN`, built on one env. The agent trains a copy, kept as `agent.model`.
+    """
+
+    _algorithm = "DQN"
+
+    def __init__(
+        self,
+        *,
+        dim: int,
+        n_arms: int,
+        horizon: int,
+        seed: int | None = None,
+        learning_rate: float = 1e-4,
+        exploration_fraction: float = 0.1,
+        final_epsilon: float = 0.05,
+        model: Any = None,
+    ) -> None:
+        super().__init__(dim=dim, n_arms=n_arms, horizon=horizon, seed=seed)
+        settings = {
+            "learning_rate": positive("learning_rate", learning_rate),
+            "exploration_fraction": positive("exploration_fraction", exploration_fraction),
+            "final_epsilon": positive("final_epsilon", final_epsilon, or_zero=True),
+        }
+        if final_epsilon > 1:
+            raise ValueError(f"final_epsilon is a chance, so at most 1, not {final_epsilon!r}.")
+        if model is not None:
+            refuse_beside_model(SB3DQN, **settings)
+        settings["exploration_final_eps"] = settings.pop("final_epsilon")
+        size = min(self._known_horizon(), MAX_BUFFER)
+        fits_in_memory(
+            8 * size * self.dim, "DQN's replay buffer", "Pass model= with a smaller one."
+        )
+        self._set_up(model, buffer_size=size, **settings)
+        if self.model.train_freq.unit.value != "step":
+            raise ValueError("Give the model's train_freq in steps: a run is a single episode.")
+        self.model.exploration_rate = self.model.exploration_schedule(1.0)
+
+    def _choose(self, x: np.ndarray, draw: float) -> int:
+        import torch
+
+        model = self.model
+        epsilon = 1.0 if model.num_timesteps < model.learning_starts else model.exploration_rate
+        if draw < epsilon:
+            return min(int(draw / epsilon * self.n_arms), self.n_arms - 1)
+        with torch.no_grad():
+            return int(model.q_net(self._tensor(self._observations(x[None]))).argmax())
+
+    def _learn(self, x: np.ndarray, arm: int, reward: float) -> None:
+        model, seen = self.model, self._observations(x[None])
+        model.replay_buffer.add(seen, seen, np.array([arm]), np.array([reward]), np.ones(1), [{}])
+        self._count_step()
+        model._on_step()
+        period = model.train_freq.frequency
+        rounds = period if model.gradient_steps < 0 else model.gradient_steps
+        if self._steps % period == 0 and model.num_timesteps > model.learning_starts and rounds:
+            self._train(gradient_steps=rounds, batch_size=model.batch_size)

@@ -1,0 +1,228 @@
+"""The adapters, against the real libraries."""
+
+import copy
+import pickle
+import random
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+import vowpalwabbit
+from mabwiser.mab import MAB, LearningPolicy, NeighborhoodPolicy
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.evaluation import evaluate_policy
+
+import smooth_bandit_env  # noqa: F401
+from smooth_bandit_agents import as_sb3_policy, check_agent, make_agent
+from smooth_bandit_benchmarks import run
+
+
+def crossing(x):
+    return np.stack([x[:, 0] < 0.5, x[:, 0] >= 0.5], axis=1) * 0.8 + 0.1
+
+
+def make_env(horizon=150):
+    return gym.make("SmoothBanditCustom-v0", mean_rewards=crossing, horizon=horizon)
+
+
+def build(name, **parameters):
+    return make_agent(name, **{"dim": 2, "n_arms": 2, "horizon": 300, "seed": 0, **parameters})
+
+
+def workspace(options):
+    return vowpalwabbit.Workspace(f"--cb_explore_adf -q xa --quiet {options}")
+
+
+QUICK = {"warmup": 20, "batch": 7}
+CASES = {
+    "ppo": lambda: build("sb3-ppo", n_steps=64),
+    "dqn": lambda: build("sb3-dqn"),
+    "vw": lambda: build("vw"),
+    "linucb": lambda: build("mabwiser", **QUICK),
+    "rbf": lambda: build("mabwiser", rbf_gamma=2, rbf_features=20, **QUICK),
+    "neighbours": lambda: build("mabwiser", neighbours=30, **QUICK),
+    "own vw": lambda: build("vw", model=workspace("--epsilon 0.3 -l 0.05")),
+    "own lints": lambda: build("mabwiser", model=MAB(["a", "b"], LearningPolicy.LinTS()), **QUICK),
+    "own context-free": lambda: build(
+        "mabwiser", model=MAB([5, 3], LearningPolicy.EpsilonGreedy(0.5)), **QUICK
+    ),
+}
+
+
+def seed_globals(seed):
+    random.seed(seed)
+    np.random.seed(seed)
+    torch.manual_seed(seed)
+
+
+def global_draws():
+    return random.random(), np.random.rand(), torch.rand(1).item()
+
+
+def arms(agent, env, seed=0):
+    return run(agent, env, seed, record=True).arms.tolist()
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_blocks_steps_pickles_and_evaluation_agree_whatever_the_global_randomness(case):
+    seed_globals(1)
+    untouched = global_draws()
+    seed_globals(1)
+    fast = CASES[case]()
+    first = arms(fast, make_env())
+    assert global_draws() == untouched
+    stepped = CASES[case]()
+    assert arms(stepped, gym.Wrapper(make_env())) == first
+
+    restored = pickle.loads(pickle.dumps(copy.deepcopy(fast)))
+    evaluate_policy(as_sb3_policy(stepped), make_env(20), n_eval_episodes=1, warn=False)
+    second = [arms(agent, make_env(70), seed=1) for agent in (fast, stepped, restored)]
+    assert second[0] == second[1] == second[2]
+    assert set(first) == {0, 1}
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    [
+        ("sb3-ppo", {"n_steps": 64, "learning_rate": 3e-3}),
+        ("sb3-dqn", {"learning_rate": 3e-3}),
+        ("vw", {}),
+        ("mabwiser", {"warmup": 20}),
+        ("mabwiser", {"warmup": 20, "rbf_gamma": 2}),
+        ("mabwiser", {"warmup": 20, "neighbours": 20, "exploration": 0.3}),
+    ],
+)
+def test_it_learns(name, parameters):
+    uniform_regret = 0.4 * 800
+    assert run(build(name, horizon=800, **parameters), make_env(800)).regret < uniform_regret / 2
+
+
+@pytest.mark.parametrize("name", ["sb3-ppo", "sb3-dqn", "vw", "mabwiser"])
+def test_the_contract(name):
+    assert check_agent(name, dim=1, n_arms=3, horizon=110) is None
+
+
+class Recorder(gym.Wrapper):
+    def reset(self, **keywords):
+        self.x, info = super().reset(**keywords)
+        self.pulls = []
+        return self.x, info
+
+    def step(self, arm):
+        following, reward, *rest = super().step(arm)
+        self.pulls.append((self.x, int(arm), reward))
+        self.x = following
+        return following, reward, *rest
+
+
+def weights(model):
+    return torch.nn.utils.parameters_to_vector(model.policy.parameters()).detach().numpy()
+
+
+@pytest.mark.parametrize("name", ["sb3-ppo", "sb3-dqn"])
+def test_training_equals_sb3s_own_learn_on_the_same_pulls(name):
+    env = Recorder(make_env(1_000))
+    shared = {"gamma": 0, "seed": 0, "learning_rate": lambda left: 1e-3 * left}
+    if name == "sb3-ppo":  # One minibatch, so that its order is moot.
+        native = PPO("MlpPolicy", env, n_steps=32, batch_size=32, n_epochs=3, **shared)
+    else:  # A buffer of one, so that sampling is moot.
+        native = DQN("MlpPolicy", env, buffer_size=1, learning_starts=10, **shared)
+    agent, start = build(name, model=native, horizon=96), weights(native)
+    agent.model.gamma = 0.99  # Must not matter.
+    native.learn(96)
+    np.testing.assert_array_equal(weights(agent.model), start)
+    for pull in env.pulls:
+        agent.update(*pull)
+    assert np.abs(weights(native) - start).max() > 1e-3
+    np.testing.assert_allclose(weights(agent.model), weights(native), atol=1e-5)
+    np.testing.assert_array_equal(weights(build(name, model=native).model), weights(native))
+
+
+def test_mabwiser_equals_a_plain_loop_over_the_library():
+    env = Recorder(make_env(120))
+    pulled = arms(build("mabwiser", warmup=20, batch=10), env)
+    contexts = np.array([[1, *x] for x, _, _ in env.pulls])
+    rewards = [reward for _, _, reward in env.pulls]
+    expected = [0, 1] * 10
+    for end in range(20, 120, 10):
+        mab = MAB([0, 1], LearningPolicy.LinUCB(alpha=1))
+        mab.fit(pulled[:end], rewards[:end], contexts[:end])
+        expected += mab.predict(contexts[end : end + 10])
+    assert pulled == expected
+
+
+def test_vw_samples_its_own_chances_and_leaves_the_users_workspace_alone():
+    own = workspace("--epsilon 0.4")
+    agent = build("vw", model=own)
+    run(agent, make_env(500))
+    pulled, _ = as_sb3_policy(agent, seed=0).predict(np.tile([0.9, 0.5], (2_000, 1)))
+    assert pulled.mean() == pytest.approx(0.8, abs=0.03)
+    assert own.get_weighted_examples() == 0
+
+
+def test_a_fitted_mab_needs_no_warmup():
+    mab = MAB(["left", "right"], LearningPolicy.UCB1(0), NeighborhoodPolicy.KNearest(1))
+    mab.fit(["left", "right"], [1, 1], [[0, 0], [1, 0]])
+    agent = build("mabwiser", model=mab, warmup=0)
+    assert [agent.act([0.9, 0]), agent.act([0.1, 0])] == [1, 0]
+
+
+def test_refusals():
+    with pytest.raises(TypeError, match="--cover"):
+        pickle.dumps(build("vw", model=workspace("--cover 2")))
+    with pytest.raises(ValueError, match="cb_explore_adf"):
+        build("vw", model=vowpalwabbit.Workspace(quiet=True))
+    with pytest.raises(ValueError, match="3 arms"):
+        build("mabwiser", model=MAB([0, 1, 2], LearningPolicy.LinUCB()))
+    with pytest.raises(ValueError, match="exploration has no effect"):
+        build("mabwiser", model=MAB([0, 1], LearningPolicy.LinUCB()), exploration=2)
+    ppo = PPO("MlpPolicy", make_env())
+    with pytest.raises(ValueError, match="dim=3"):
+        build("sb3-ppo", model=ppo, dim=3)
+    with pytest.raises(TypeError, match="SB3's DQN"):
+        build("sb3-dqn", model=ppo)
+
+
+@pytest.mark.parametrize(
+    ("name", "module", "extra"),
+    [
+        ("sb3-ppo", "stable_baselines3", "sb3"),
+        ("sb3-dqn", "stable_baselines3", "sb3"),
+        ("vw", "vowpalwabbit", "peers"),
+        ("mabwiser", "mabwiser.mab", "peers"),
+    ],
+)
+def test_a_missing_extra_is_one_line(monkeypatch, name, module, extra):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ImportError, match=rf'^.*pip install "\.\[{extra}\]"$'):
+        build(name)
+
+
+class Counter:
+    calls = 0
+
+    def act(self, x):
+        self.calls += 1
+        return int(x[0] >= 0.5)
+
+
+def test_evaluate_policy_scores_any_agent_and_leaves_it_unchanged():
+    trained = build("ucbogram", horizon=2_000)
+    run(trained, make_env(2_000))
+    for agent, expected in [(trained, 0.85), (build("uniform"), 0.5), (Counter(), 0.9)]:
+        before, env = pickle.dumps(agent), make_env(1_000)
+        env.reset(seed=0)
+        score, _ = evaluate_policy(as_sb3_policy(agent), env, n_eval_episodes=1, warn=False)
+        assert score / 1_000 == pytest.approx(expected, abs=0.06)
+        assert pickle.dumps(agent) == before
+
+
+def test_a_random_policy_stays_random_and_keeps_sb3s_shapes():
+    policy = as_sb3_policy(build("uniform"), seed=0)
+    contexts = np.random.default_rng(0).random((500, 2))
+    fixed, _ = policy.predict(contexts, deterministic=True)
+    assert 0.4 < fixed.mean() < 0.6
+    assert policy.predict(contexts[7], deterministic=True)[0].tolist() == fixed[7]
+    assert 0.4 < policy.predict(np.zeros((500, 2)))[0].mean() < 0.6
