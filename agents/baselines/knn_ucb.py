@@ -1,127 +1,102 @@
 """kNN-UCB: optimism about the mean of as many neighbours as make it most certain."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
+from ..base import Agent
 from ..checks import fits_in_memory, positive
-from ..compiled import CompiledAgent, Rules, compiled, drive
+from ..compiled import compiled
 from .constants import Presets, ends_in_time, settle, weight
-from .jit import entry, helper
-from .neighbours import History, append, gather, new_history, sort
-from .storage import CONTEXT
+from .jit import helper
+from .pull_grid import count_touched, insert, new_grid, overhang, regrid, scan
 
 PRESETS: Presets = {
     "published": {"exploration": 1.0, "bias_weight": 1.0},
     "tuned": {"exploration": 0.3, "bias_weight": 1.0},
 }
 THETA = 2.0
-PULLS_PER_SHELL = 8
-
-
-class _State(NamedTuple):
-    exploration: float
-    bias_weight: float  # φ
-    history: History
-
-
-@compiled
-def _most_certain(
-    squared_distances: np.ndarray, rewards: np.ndarray, radius: float, width: float, slope: float
-) -> tuple[float, float]:
-    """The least width/√N + slope·r_N over these pulls' N nearest, and the mean reward of those.
-
-    Counting the pulls in thin shells bounds that sum in each, so few of them need sorting.
-    """
-    size = len(rewards)
-    n_shells = size // PULLS_PER_SHELL + 1
-    thickness = radius / n_shells
-    shells = np.empty(size, np.uint32)
-    for pull in range(size):
-        shells[pull] = math.sqrt(squared_distances[pull]) / thickness
-    counts, totals = np.zeros(n_shells + 2), np.zeros(n_shells + 2)
-    for pull in range(size):
-        counts[shells[pull] + 1] += 1
-        totals[shells[pull] + 1] += rewards[pull]
-
-    floors, ceiling = np.empty(n_shells + 1), math.inf
-    for shell in range(n_shells + 1):
-        occupied = counts[shell + 1] > 0
-        counts[shell + 1] += counts[shell]  # From here on: of the pulls in earlier shells.
-        totals[shell + 1] += totals[shell]
-        floor = width / math.sqrt(counts[shell + 1]) + slope * thickness * shell
-        floors[shell] = floor if occupied else math.inf
-        ceiling = min(ceiling, floors[shell] + slope * thickness)
-
-    candidates, keys, n_candidates = np.empty(size, np.int64), np.empty(size), 0
-    for pull in range(size):
-        if floors[shells[pull]] <= ceiling:
-            candidates[n_candidates], keys[n_candidates] = pull, squared_distances[pull]
-            n_candidates += 1
-    least, mean = math.inf, 0.0
-    for rank in np.argsort(keys[:n_candidates]):
-        pull = candidates[rank]
-        shell = shells[pull]
-        counts[shell] += 1
-        totals[shell] += rewards[pull]
-        uncertainty = width / math.sqrt(counts[shell]) + slope * math.sqrt(squared_distances[pull])
-        if uncertainty < least:
-            least, mean = uncertainty, totals[shell] / counts[shell]
-    return least, mean
-
-
-@compiled
-def _index(state: _State, x: np.ndarray, arm: int) -> float:
-    """The arm's local mean plus its uncertainty, at the k that makes the uncertainty least.
-
-    That k ends on a pull of this arm, since another's would widen the radius and add nothing.
-    """
-    history, slope = state.history, state.bias_weight
-    n_pulls = history.n_pulls[arm]
-    if n_pulls == 0:
-        return math.inf
-    width = state.exploration * math.sqrt(THETA * math.log(history.n_pulls[-1] + 1))
-    found = np.empty((2, n_pulls + 1))
-    radius, diameter = _likely_radius(width / slope, n_pulls, len(x)), math.sqrt(len(x)) + 1e-9
-    while True:
-        radius = min(radius, diameter)
-        size = gather(history, x, arm, radius, found)
-        least, mean = _most_certain(found[0, :size], found[1, :size], radius, width, slope)
-        # Beyond this distance, not even all the arm's pulls together would do better.
-        needed = (least - width / math.sqrt(n_pulls)) / slope
-        if needed <= radius or size == n_pulls:
-            return mean + least
-        radius = min(needed, 2 * radius)
+PULLS_PER_SHELL = 4
+# Widens each bound, so that rounding cannot rule out the minimum.
+SLACK = 1e-9
+MAX_RATIO = 10_000  # of exploration to bias_weight; beyond it rounding would outgrow the slack
 
 
 @helper
-def _likely_radius(width: float, n_pulls: int, dim: int) -> float:
-    """About how far a search must reach if the pulls are spread evenly."""
-    return 1.6 * (max(width * width, 1.0) / n_pulls) ** (1 / (dim + 2))
+def _search_radius(starts: np.ndarray, x: np.ndarray, n_pulls: int, width: float) -> float:
+    """A distance beyond which no pull minimises width/√N + r, found from the bins' counts alone."""
+    beyond = overhang(starts, len(x))
+    ceiling, radius = math.inf, beyond
+    while radius + beyond < ceiling:
+        touched = count_touched(starts, x, radius)
+        if touched:
+            ceiling = min(ceiling, width / math.sqrt(touched) + radius + beyond + SLACK)
+        radius = math.inf if touched == n_pulls else 1.3 * radius
+    # The minimiser's N is at most the count within any such distance, which gives a shorter one.
+    radius = ceiling - width / math.sqrt(n_pulls)
+    for _ in range(5):
+        radius = ceiling - width / math.sqrt(count_touched(starts, x, radius))
+    return min(radius, math.sqrt(len(x)) + SLACK)
+
+
+@register_jitable(error_model="numpy")
+def _most_certain(squares: np.ndarray, radius: float, width: float) -> tuple[float, float]:
+    """The least width/√N + r over the squared distances r² within `radius`, and its r².
+
+    Counting the pulls in thin shells bounds that sum in each, so few of them need sorting.
+    """
+    n_shells = len(squares) // PULLS_PER_SHELL + 1
+    scale = n_shells / (radius * radius)
+    shells, within = np.empty(len(squares), np.uint32), np.zeros(n_shells + 2, np.int64)
+    for pull in range(len(squares)):
+        shells[pull] = np.int32(min(squares[pull] * scale, n_shells))
+    for pull in range(len(squares)):
+        within[1 + shells[pull]] += 1
+    for shell in range(n_shells):
+        within[shell + 1] += within[shell]  # From here on: how many lie in earlier shells.
+
+    floors, ceiling, inner = np.empty(n_shells + 1), math.inf, 0.0
+    for shell in range(n_shells):
+        noise = width / math.sqrt(within[shell + 1]) if within[shell + 1] else math.inf
+        outer = math.sqrt((shell + 1) / scale)
+        floors[shell], ceiling, inner = noise + inner, min(ceiling, noise + outer), outer
+    floors[n_shells] = math.inf
+
+    candidates, size = np.empty(len(squares)), 0
+    for pull in range(len(squares)):
+        if floors[shells[pull]] <= ceiling + SLACK:
+            candidates[size] = squares[pull]
+            size += 1
+    candidates[:size].sort()
+    least, reach = math.inf, 0.0
+    for square in candidates[:size]:
+        shell = int(square * scale)
+        within[shell] += 1
+        uncertainty = width / math.sqrt(within[shell]) + math.sqrt(square)
+        if uncertainty < least:
+            least, reach = uncertainty, square
+    return least, reach
 
 
 @compiled
-def _choose(state: _State, x: np.ndarray, draw: float) -> int:
-    best_arm, best = 0, -math.inf
-    for arm in range(len(state.history.starts)):
-        index = _index(state, x, arm)
-        if index > best:
-            best_arm, best = arm, index
-    return best_arm
+def _neighbourhood(
+    columns: np.ndarray, starts: np.ndarray, n_pulls: int, x: np.ndarray, width: float
+) -> tuple[float, float]:
+    """The mean reward of an arm's N pulls nearest x, and width/√N + r, where that is least."""
+    radius = _search_radius(starts, x, n_pulls, width)
+    found = np.zeros((2, count_touched(starts, x, radius)))
+    scan(columns, starts, x, radius, found)
+    least, reach = _most_certain(found[0], radius, width)
+    total, neighbours = 0.0, 0
+    for pull in range(found.shape[1]):
+        near = found[0, pull] <= reach
+        total += near * found[1, pull]
+        neighbours += near
+    return total / neighbours, least
 
 
-@entry
-def _learn(state: _State, x: np.ndarray, arm: int, reward: float) -> bool:
-    return append(state.history, x, arm, reward)
-
-
-@compiled
-def _play(state: _State, *block: np.ndarray) -> tuple[int, bool]:
-    return drive(_choose, _learn, state, block)
-
-
-class KNNUCB(CompiledAgent):
+class KNNUCB(Agent):
     """Reeve, Mellor and Brown (2018), *The k-Nearest Neighbour UCB Algorithm for Multi-Armed
     Bandits with Covariates*.
 
@@ -136,8 +111,6 @@ class KNNUCB(CompiledAgent):
         exploration: A factor on √(θ log t/N).
         bias_weight: The paper's φ, taken to be constant.
     """
-
-    _rules = Rules(_choose, _learn, _play)
 
     def __init__(
         self,
@@ -154,14 +127,35 @@ class KNNUCB(CompiledAgent):
         constants = settle(PRESETS, preset, exploration=exploration, bias_weight=bias_weight)
         exploration = weight(constants, "exploration")
         bias_weight = positive("bias_weight", constants["bias_weight"])
+        if exploration > MAX_RATIO * bias_weight:
+            raise ValueError(f"exploration may be at most {MAX_RATIO:,} times bias_weight.")
         if self.horizon is not None:
             horizon, dim, cure = self.horizon, self.dim, "Lower the horizon, or use abse."
-            width = exploration * math.sqrt(THETA * math.log(horizon)) / bias_weight
-            radius = _likely_radius(width, horizon // self.n_arms + 1, dim)
-            scanned = horizon * min(2 * radius, 1.0) ** min(dim, 2)
-            ends_in_time(horizon * scanned * (CONTEXT + dim), "kNN-UCB", cure)
-            fits_in_memory(8 * horizon * (CONTEXT + dim), "kNN-UCB's history", cure)
-        self._state = _State(exploration, bias_weight, new_history(self.dim, self.n_arms))
+            scanned = float(horizon)
+            if dim <= 2:  # Then a step scans little more than the neighbours that it uses.
+                width = max(exploration * math.sqrt(THETA * math.log(horizon)) / bias_weight, 1.0)
+                scanned *= min(1.0, 4 * (width * width / horizon) ** (dim / (dim + 2)))
+            ends_in_time(horizon * scanned * (dim + 4), "kNN-UCB", cure)
+            fits_in_memory(32 * horizon * (dim + 1), "kNN-UCB's history", cure)
+        self._exploration, self._bias_weight = exploration, bias_weight
+        self._grid = new_grid(self.dim, self.n_arms)
 
-    def _maintain(self) -> None:
-        self._state = self._state._replace(history=sort(self._state.history))
+    def _choose(self, x: np.ndarray, draw: float) -> int:
+        indices = self._indices(x)
+        return indices.index(max(indices))
+
+    def _indices(self, x: np.ndarray) -> list[float]:
+        # The best k ends on one of the arm's own pulls: another's adds to r and not to N.
+        columns, starts, n_pulls = self._grid
+        *by_arm, steps = n_pulls.tolist()
+        width = self._exploration * math.sqrt(THETA * math.log(steps + 1)) / self._bias_weight
+        indices = [math.inf] * self.n_arms
+        for arm, pulls in enumerate(by_arm):
+            if pulls:
+                mean, uncertainty = _neighbourhood(columns, starts[arm], pulls, x, width)
+                indices[arm] = mean + self._bias_weight * uncertainty
+        return indices
+
+    def _learn(self, x: np.ndarray, arm: int, reward: float) -> None:
+        if insert(*self._grid, x, arm, reward):
+            self._grid = regrid(self._grid)

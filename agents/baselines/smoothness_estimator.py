@@ -12,9 +12,11 @@ from ..moment_sums import Groups
 from ..monomials import evaluate
 from .bins import bin_index
 from .jit import entry, helper
-from .storage import ARM, CONTEXT, REWARD, with_room, write_pull
+from .storage import with_room
 
 PROBES = 100
+# A stored pull is a row of floats.
+HOME, ARM, REWARD, CONTEXT = range(4)
 
 
 class Settings(NamedTuple):
@@ -31,7 +33,6 @@ class _State(NamedTuple):
     quotas: np.ndarray  # by bin: the pulls of each arm that end its round
     counts: np.ndarray  # (bins, arms), within the round
     pulls: np.ndarray  # those of unfinished rounds
-    homes: np.ndarray  # each pull's bin
     n_pulls: np.ndarray  # (1,)
 
 
@@ -52,8 +53,10 @@ def _choose(state: _State, x: np.ndarray, draw: float) -> int:
 @entry
 def _learn(state: _State, x: np.ndarray, arm: int, reward: float) -> bool:
     home, row = bin_index(x, state.per_axis), state.n_pulls[0]
-    write_pull(state.pulls[row], x, arm, reward)
-    state.homes[row] = home
+    pull = state.pulls[row]
+    pull[HOME], pull[ARM], pull[REWARD] = home, arm, reward
+    for axis in range(len(x)):
+        pull[CONTEXT + axis] = x[axis]
     state.n_pulls[0] += 1
     counts = state.counts[home]
     counts[arm] += 1
@@ -99,7 +102,7 @@ class SmoothnessEstimator(CompiledAgent):
 
         # Rounds end with the horizon, or at the size that implies beta_max.
         longest = min(horizon, math.exp(min(self._offset, 100)) * per_axis ** (2 * beta_max) * base)
-        kept = 8 * (CONTEXT + dim + 1) * min(horizon * (1 - 1 / base), longest * bins * n_arms)
+        kept = 8 * (CONTEXT + dim) * min(horizon * (1 - 1 / base), longest * bins * n_arms)
         fits_in_memory(kept, "SACB's samples", "Lower the horizon.")
         first = math.ceil(2 * math.ceil(level) * beta_min)
         self._rounds = np.full(bins, first)
@@ -108,25 +111,22 @@ class SmoothnessEstimator(CompiledAgent):
             quotas=np.full(bins, base**first),
             counts=np.zeros((bins, n_arms), np.int64),
             pulls=np.zeros((64, CONTEXT + dim)),
-            homes=np.zeros(64, np.int64),
             n_pulls=np.zeros(1, np.int64),
         )
 
     def _maintain(self) -> None:
         state = self._state
         size = state.n_pulls.item()
-        home = state.homes[size - 1]
+        home = int(state.pulls[size - 1, HOME])
         if state.counts[home].min() >= state.quotas[home]:
-            ending = state.homes[:size] == home
+            ending = state.pulls[:size, HOME] == home
             self._judge(state.pulls[:size][ending], state.quotas.item(home))
             others = np.flatnonzero(~ending)
             state.n_pulls[0] = size = len(others)
-            state.pulls[:size], state.homes[:size] = state.pulls[others], state.homes[others]
+            state.pulls[:size] = state.pulls[others]
             self._rounds[home] += 1
             state.counts[home], state.quotas[home] = 0, self._settings.base ** self._rounds[home]
-        self._state = state._replace(
-            pulls=with_room(state.pulls, size + 1), homes=with_room(state.homes, size + 1)
-        )
+        self._state = state._replace(pulls=with_room(state.pulls, size + 1))
 
     def _judge(self, pulls: np.ndarray, quota: float) -> None:
         settings, per_axis = self._settings, self._state.per_axis
