@@ -1,0 +1,58 @@
+"""SmoothBanditBumps-v0: the instances behind the lower bound of Theorem 3."""
+
+import math
+from collections.abc import Sequence
+
+from ..checks import MAX_HORIZON, whole_number
+from ..instance import Instance
+from ..noise import Noise
+from ..registry import environment
+from .bump_instance import Parameters, ceiling, construct
+
+
+@environment
+def make(
+    *,
+    dim: int = 2,
+    beta: float = 2.0,
+    alpha: float = 0.5,
+    horizon: int = 100_000,
+    delta0: float = 0.25,
+    L: float | None = None,
+    L1: float | None = None,
+    signs: Sequence[int] | None = None,
+    instance_seed: int = 0,
+    noise: str = "bernoulli",
+    noise_scale: float = 0.1,
+) -> tuple[Instance, int]:
+    """Theorem 3's lower bound: bumps of unknown sign, too low to learn within the horizon.
+
+    It needs alpha·beta ≤ dim. `instance.construction` holds its numbers and the regret floor.
+    """
+    parameters = Parameters(dim, beta, alpha, delta0)
+    horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
+    dim, beta, kappa2 = parameters.dim, parameters.beta, parameters.kappa2
+    q = ceiling((horizon / (4 * math.e * kappa2)) ** (1 / (2 * beta + dim)))
+    m = ceiling(q ** (dim - parameters.alpha * beta))
+    needed = 4 * kappa2 * q ** (2 * beta + dim)
+    floor = m / 4 * kappa2 * q ** (2 * beta) * (1 + math.log(horizon / needed))
+    applies = horizon > needed
+    condition = f"T > 4κ²q^(2β+d) = {needed:,.0f}"
+    instance = construct(
+        parameters,
+        horizon,
+        q=q,
+        m=m,
+        omega=q**-dim,
+        radius=0.25 / q,
+        ball_mass=q**-dim,
+        c_phi=parameters.c_phi(L, L1),
+        inferior_floor=floor if applies else None,
+        floor_note=f"The floor applies, since {condition}."
+        if applies
+        else f"The instance is valid, but the proof's floor needs {condition}.",
+        signs=signs,
+        instance_seed=instance_seed,
+        noise=Noise(noise, noise_scale),
+    )
+    return instance, horizon
