@@ -1,14 +1,18 @@
 """The one Gymnasium env, which steps any instance."""
 
+import functools
 import operator
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 import numpy as np
 
 from .checks import MAX_HORIZON, unknown, whole_number
 from .instance import Block, Instance
+
+if TYPE_CHECKING:
+    from .picture import Canvas
 
 # Block sizes are part of every released stream. They start small so that a reset is cheap, then
 # double up to a size that spreads NumPy's overhead and still fits the processor's cache.
@@ -24,6 +28,7 @@ class BanditEnv(gym.Env[np.ndarray, int]):
     Reward: the pulled arm's outcome.
     Info: `regret`, the best mean at this context less the pulled arm's mean.
     Episode: `horizon` pulls, ending in truncation.
+    Frame: the best-arm regions (the means, if dim = 1), with the context marked in red.
 
     `reset(seed=)` picks the stream of contexts and outcomes, never the mean functions. The stream
     does not depend on the actions, so agents on one seed meet the same luck.
@@ -72,6 +77,20 @@ class BanditEnv(gym.Env[np.ndarray, int]):
         self._steps += 1
         context = self._block.contexts[row].copy()
         return context, reward, False, self._steps == self.horizon, {"regret": regret}
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gym.logger.warn("Nothing to render: pass render_mode='rgb_array' to gym.make.")
+            return None
+        waiting = self._steps < self.horizon
+        context = self._block.contexts[self._steps - self._start] if waiting else None
+        return self._canvas.frame(context)
+
+    @functools.cached_property
+    def _canvas(self) -> "Canvas":
+        from .picture import Canvas
+
+        return Canvas(self.instance)
 
     def _blocks(self) -> Iterator[Block]:
         """Use up a freshly reset episode in blocks: the very data that `step` would serve."""

@@ -1,0 +1,41 @@
+"""`smooth-bandit show`."""
+
+from pathlib import Path
+
+import click
+
+MAX_SPECS = 36
+
+
+@click.command()
+@click.argument("specs", metavar="[SPEC]...", nargs=-1)
+@click.option(
+    "--out",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default="instance.png",
+    show_default=True,
+    help="The picture to write; its suffix sets the format.",
+)
+def command(specs: tuple[str, ...], out: Path) -> None:
+    """Draw an env's means, best-arm regions and support.
+
+    Above two dimensions the picture is a slice. Several SPECs, or a sweep such as
+    'SmoothBandit-v0:beta=1|2|3', give a gallery of regions.
+    """
+    from ..reports.instance_picture import gallery_figure, instance_figure
+    from ..runner import bandit_of
+    from ..spec_syntax import expand
+    from ..specs import make_env
+
+    names = [name for spec in specs or ["SmoothBandit-v0"] for name in expand(spec)]
+    if len(names) > MAX_SPECS:
+        raise ValueError(f"A gallery holds up to {MAX_SPECS} envs, not {len(names)}: split it.")
+    instances = {name: bandit_of(make_env(name)).instance for name in names}
+    if len(instances) == 1:
+        figure = instance_figure(names[0], instances[names[0]])
+    else:
+        figure = gallery_figure(instances)
+    out = out if out.suffix else out.with_suffix(".png")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(out)
+    click.echo(f"Wrote {out}")

@@ -1,0 +1,48 @@
+"""`smooth-bandit verify`."""
+
+import click
+
+from .options import Count
+
+
+@click.command()
+@click.argument("specs", metavar="[SPEC]...", nargs=-1)
+@click.option(
+    "--claim",
+    metavar="NAME=VALUE,...",
+    help="Constants to test in place of the certificate's, such as beta=3,L=100.",
+)
+@click.option("--samples", type=Count(), default=100_000, show_default=True, help="Search effort.")
+@click.option("--seed", type=int, default=0, show_default=True, help="Of the searches.")
+def command(specs: tuple[str, ...], claim: str | None, samples: int, seed: int) -> None:
+    """Test an env's certificate numerically, or estimate its constants if it has none.
+
+    A SPEC may be a sweep, such as 'SmoothBandit-v0:beta=1|2|3'. The exit status is 1 if any claim
+    is refuted.
+    """
+    from smooth_bandit_env import verify
+
+    from ..runner import bandit_of
+    from ..spec_syntax import expand, parse
+    from ..specs import make_env
+
+    claims = parse(f"--claim:{claim}")[1] if claim else {}
+    if claim and not claims:
+        raise ValueError(f"Cannot read --claim {claim!r}. Write NAME=VALUE, as in beta=3,L=100.")
+    names = [name for spec in specs or ["SmoothBandit-v0"] for name in expand(spec)]
+    refuted = False
+    for name in names:
+        instance = bandit_of(make_env(name)).instance
+        report = verify(instance, samples=samples, seed=seed, **claims)
+        refuted |= not report.ok
+        click.echo(f"{name}\n{report}")
+        if instance.certificate is not None and not instance.certificate.alpha_attained:
+            click.echo("The certificate's alpha is only a bound on the margin exponent.")
+        if construction := getattr(instance, "construction", None):
+            numbers = {k: v for k, v in vars(construction).items() if isinstance(v, int | float)}
+            click.echo(", ".join(f"{key} = {value:.6g}" for key, value in numbers.items()))
+            click.echo(construction.floor_note)
+        if len(names) > 1:
+            click.echo()
+    if refuted:
+        raise SystemExit(1)

@@ -1,0 +1,106 @@
+"""Pictures of instances: the best-arm regions, the support and the means."""
+
+import math
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.patches import Patch
+
+from smooth_bandit_env import Instance
+from smooth_bandit_env.picture import OFF_SUPPORT, Slice, arm_colours
+
+MAX_ARMS_SHOWN = 8
+PIXELS, POINTS_ON_A_LINE = 320, 2_000
+PANEL_INCHES = 3.2
+
+
+def instance_figure(name: str, instance: Instance) -> Figure:
+    """The regions, then each arm's mean. In one dimension they share a panel."""
+    view, shown = _slice(instance), min(instance.n_arms, MAX_ARMS_SHOWN)
+    if instance.dim == 1:
+        figure = Figure(figsize=(8, 4), dpi=100, layout="constrained")
+        _draw_regions(figure.add_subplot(), view)
+    else:
+        figure, panels = _grid(1 + shown, 3, spare=(1.0, 0.9))
+        _draw_regions(panels[0], view)
+        panels[0].set_title("Best arm (paler: a smaller lead)", fontsize=10)
+        low, high = view.means.min(), view.means.max()
+        for arm, axes in enumerate(panels[1:]):
+            image = _draw_image(axes, view, view.means[..., arm], vmin=low, vmax=high)
+            axes.set_title(f"Mean of arm {arm}", fontsize=10)
+        figure.colorbar(image, ax=panels, shrink=0.8)
+    notes = [name, _slice_note(view)]
+    if shown < instance.n_arms:
+        notes.append(f"{instance.n_arms} arms, of which the first {shown} are named")
+    figure.suptitle(textwrap.fill("; ".join(filter(None, notes)), 90), parse_math=False)
+    _legend(figure, arm_colours(shown), not view.inside.all())
+    return figure
+
+
+def gallery_figure(instances: dict[str, Instance]) -> Figure:
+    """A panel of regions for each instance."""
+    figure, panels = _grid(len(instances), 4, spare=(0, 0.4))
+    views = [_slice(instance) for instance in instances.values()]
+    for axes, name, view in zip(panels, instances, views, strict=True):
+        _draw_regions(axes, view)
+        env_id, _, settings = name.partition(":")
+        title = "\n".join([env_id, *textwrap.wrap(settings, 38)])
+        axes.set_title(title, fontsize=10, parse_math=False)
+        axes.set_box_aspect(1)
+    shown = min(max(instance.n_arms for instance in instances.values()), MAX_ARMS_SHOWN)
+    _legend(figure, arm_colours(shown), not all(view.inside.all() for view in views))
+    return figure
+
+
+def _slice(instance: Instance) -> Slice:
+    return Slice.of(instance, POINTS_ON_A_LINE if instance.dim == 1 else PIXELS)
+
+
+def _grid(count: int, most_columns: int, spare: tuple[float, float]) -> tuple[Figure, list[Axes]]:
+    columns = min(count, most_columns)
+    rows = math.ceil(count / columns)
+    size = (PANEL_INCHES * columns + spare[0], (PANEL_INCHES + 0.2) * rows + spare[1])
+    figure = Figure(figsize=size, dpi=80, layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, panel + 1) for panel in range(count)]
+
+
+def _draw_regions(axes: Axes, view: Slice) -> None:
+    if len(view.axes) == 2:
+        _draw_image(axes, view, view.regions())
+        return
+    means = view.means[0]
+    ticks = (np.arange(len(means)) + 0.5) / len(means)
+    for curve, colour in zip(means.T, arm_colours(means.shape[1]), strict=True):
+        axes.plot(ticks, curve, color=colour, linewidth=1.2)
+    low, high = axes.get_ylim()
+    floor = low - 0.12 * (high - low)
+    axes.imshow(view.regions(), extent=(0, 1, floor, low), aspect="auto")
+    axes.set(xlim=(0, 1), ylim=(floor, high), xlabel="x[0]", ylabel="Mean reward")
+
+
+def _draw_image(axes: Axes, view: Slice, values: np.ndarray, **limits: Any) -> AxesImage:
+    axes.set(xlabel=f"x[{view.axes[0]}]", ylabel=f"x[{view.axes[1]}]", xticks=(0, 1), yticks=(0, 1))
+    axes.xaxis.labelpad = axes.yaxis.labelpad = -8
+    return axes.imshow(values, origin="lower", extent=(0, 1, 0, 1), **limits)
+
+
+def _slice_note(view: Slice) -> str:
+    fixed = [(axis, value) for axis, value in enumerate(view.anchor) if axis not in view.axes]
+    if not fixed:
+        return ""
+    if all(value == 0.5 for _, value in fixed):
+        return "a slice through the centre"
+    listed = ", ".join(f"x[{axis}] = {value:.2f}" for axis, value in fixed[:4])
+    return f"a slice at {listed}{', …' if len(fixed) > 4 else ''}"
+
+
+def _legend(figure: Figure, colours: np.ndarray, has_gaps: bool) -> None:
+    patches = [Patch(color=colour, label=f"Arm {arm}") for arm, colour in enumerate(colours)]
+    patches.append(Patch(facecolor="white", edgecolor="grey", label="Tie"))
+    if has_gaps:
+        patches.append(Patch(color=OFF_SUPPORT, label="No contexts"))
+    figure.legend(handles=patches, loc="outside lower center", ncols=7, frameon=False)

@@ -1,0 +1,93 @@
+"""What `verify` returns."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+SUBJECTS = {1: "smoothness", 2: "regularity", 3: "density", 4: "margin"}
+
+
+class Finding(NamedTuple):
+    """The worst value that a search found, and where."""
+
+    value: float
+    point: np.ndarray | None = None
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Check:
+    """One constant, claimed and measured.
+
+    Attributes:
+        assumption: 1 to 4. With several arms, these are the four parts of Assumption 5.
+        claimed: None where there is only an estimate.
+        measured: For `beta` and `alpha`, a fitted exponent. For the others, a value that the true
+            constant is no better than, after allowing for rounding and for chance.
+        ok: False if the measurement refutes the claim.
+        witness, detail: The context at which it was measured, and what was seen there.
+    """
+
+    assumption: int
+    constant: str
+    claimed: float | None
+    measured: float
+    ok: bool
+    witness: tuple[float, ...] | None = None
+    detail: str = ""
+
+    def __str__(self) -> str:
+        claimed = "–" if self.claimed is None else f"{self.claimed:.4g}"
+        verdict = "estimate" if self.claimed is None else "holds" if self.ok else "REFUTED"
+        return _row(
+            f"{self.assumption} {SUBJECTS[self.assumption]}",
+            self.constant,
+            claimed,
+            f"{self.measured:.4g}",
+            verdict,
+            self._where(),
+        )
+
+    def _where(self) -> str:
+        if self.witness is None:
+            return self.detail
+        digits = 3 if self.ok else 9
+        shown = ", ".join(f"{value:.{digits}g}" for value in self.witness[:10])
+        return f"x = ({shown}{', …' if len(self.witness) > 10 else ''}); {self.detail}"
+
+
+@dataclass(frozen=True)
+class Report:
+    """Prints as a table; `report["L"]` is the check of one constant."""
+
+    checks: tuple[Check, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether no claim was refuted. This is evidence, not proof."""
+        return all(check.ok for check in self.checks)
+
+    @property
+    def failed_assumptions(self) -> tuple[int, ...]:
+        return tuple(sorted({check.assumption for check in self.checks if not check.ok}))
+
+    def __getitem__(self, constant: str) -> Check:
+        return {check.constant: check for check in self.checks}[constant]
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __str__(self) -> str:
+        if not self.ok:
+            verdict = f"Refuted: Assumption {', '.join(map(str, self.failed_assumptions))}."
+        elif any(check.claimed is not None for check in self.checks):
+            verdict = "No claim was refuted."
+        else:
+            verdict = "There is no certificate, so these are only estimates."
+        header = _row("Assumption", "Constant", "Claimed", "Measured", "Verdict", "Witness")
+        return "\n".join([header, *map(str, self.checks), verdict])
+
+
+def _row(*cells: str) -> str:
+    return "{:<12}  {:<8}  {:>9}  {:>9}  {:<8}  {}".format(*cells).rstrip()
