@@ -43,7 +43,7 @@ class VowpalWabbit(Agent):
         horizon: int | None = None,
         seed: int | None = None,
         gamma_scale: float = 30.0,
-        levels: int = 4,
+        levels: int = 6,
         model: Any = None,
     ) -> None:
         super().__init__(dim=dim, n_arms=n_arms, horizon=horizon, seed=seed)
