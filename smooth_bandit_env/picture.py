@@ -9,8 +9,8 @@ from .instance import Instance
 
 FRAME = 256
 OFF_SUPPORT = (0.2, 0.2, 0.2)
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-PALETTE = ("0072b2", "e69f00", "009e73", "cc79a7", "56b4e9", "d55e00", "f0e442", "8c6d31")
+# The first four are Okabe and Ito's, which colour-blind readers can tell apart.
+PALETTE = ("0072b2", "e69f00", "009e73", "cc79a7", "5d3a9b", "c4320a", "8fb000", "7a5230")
 
 
 def arm_colours(n_arms: int) -> np.ndarray:

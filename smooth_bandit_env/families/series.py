@@ -1,23 +1,24 @@
 """Sums of waves whose frequencies double: the source of roughness in SmoothBandit-v0."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
 _SPOKES = 4_096
-_WHEEL = np.exp(2j * np.pi * np.arange(_SPOKES) / _SPOKES)
+_STEP = 2 * np.pi / _SPOKES
+_WHEEL = np.exp(1j * _STEP * np.arange(_SPOKES))
 
 
-def unit_circle(turns: np.ndarray) -> np.ndarray:
+def unit_circle(turns: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
     """exp(2πi·turns) to within rounding, from a table: several times faster than NumPy's."""
-    angle = turns * _SPOKES
-    spoke = np.rint(angle)
-    angle -= spoke
-    angle *= 2 * np.pi / _SPOKES
-    square = angle * angle
-    points = np.empty(len(angle), dtype=np.complex128)
-    np.subtract(1, square * (0.5 - square * (1 / 24)), out=points.real)
-    np.multiply(angle, 1 - square * (1 / 6), out=points.imag)
+    offset = turns * _SPOKES
+    spoke = np.rint(offset)
+    offset -= spoke
+    points = np.empty(len(offset), dtype=np.complex128) if out is None else out
+    square = offset * offset  # Between spokes, these Taylor series are exact to 1e-17.
+    np.add(1, square * (square * (_STEP**4 / 24) - _STEP**2 / 2), out=points.real)
+    np.multiply(offset, _STEP - square * (_STEP**3 / 6), out=points.imag)
     points *= _WHEEL.take(spoke.astype(np.intp) & (_SPOKES - 1))
     return points
 
@@ -35,18 +36,18 @@ class Series:
     shifts: np.ndarray
     weights: np.ndarray
 
-    def __call__(self, contexts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The functions, a row each; and the last direction's lowest wave."""
-        functions, _, levels = self.weights.shape
-        values = np.zeros((functions, 2 * len(contexts)))
-        waves = np.empty((levels, len(contexts)), dtype=np.complex128)
+    def evaluate(self, contexts: np.ndarray, waves: np.ndarray) -> list[np.ndarray]:
+        """Each function's values. `waves` is working space, a row per level, which is left
+        holding the last direction's waves.
+        """
+        values: list[np.ndarray] = []
         for ridge, direction in enumerate(self.directions):
-            waves[0] = unit_circle(contexts.dot(self.cycles * direction) + self.shifts[ridge])
-            for level in range(1, levels):
-                np.square(waves[level - 1], out=waves[level])
-            for row, weights in zip(values, self.weights[:, ridge], strict=True):
-                row += weights @ waves.view(np.float64)
-        return values.view(np.complex128), waves[0].copy()
+            unit_circle(contexts.dot(self.cycles * direction) + self.shifts[ridge], out=waves[0])
+            for lower, higher in itertools.pairwise(waves):
+                np.square(lower, out=higher)
+            parts = [weights.dot(waves.view(np.float64)) for weights in self.weights[:, ridge]]
+            values = list(map(np.add, values, parts)) if ridge else parts
+        return [value.view(np.complex128) for value in values]
 
     def first(self) -> "Series":
         """A copy that holds nothing of the other functions."""

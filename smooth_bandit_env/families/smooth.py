@@ -71,10 +71,11 @@ class SmoothInstance(Instance):
             position = crossing + flattened(position - crossing, self.order)
         turn = unit_circle(position * (1 / stripes.cells_per_cycle))
         texture *= self.spin
-        size = 1 + texture.real
-        parts = np.array([size * turn.real, size * turn.imag, 0.5 + BASELINE * texture.imag])
+        turn *= 1 + texture.real
         peaks = AMPLITUDE * np.exp(1j * self.phases)
-        return parts.T @ np.array([peaks.real, peaks.imag, np.ones(self.n_arms)])
+        means = turn.view(np.float64).reshape(-1, 2).dot([peaks.real, peaks.imag])
+        means += (0.5 + BASELINE * texture.imag)[:, None]
+        return means
 
     def sample_contexts(self, n: int, rng: np.random.Generator) -> np.ndarray:
         return self.density.sample(n, self.dim, rng, self.support)

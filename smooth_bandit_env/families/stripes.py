@@ -33,15 +33,19 @@ class Stripes:
 
     def locate(
         self, x: np.ndarray, axis: int, along: Series, across: Series
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
         """The position τ in cells; and the sum of the two series' other functions.
 
         The bends vanish on the two faces that the axis meets, where τ is in the middle of a band.
         So no boundary can graze those faces and cut off a sliver.
         """
-        (lengthwise, taper), (crosswise, _) = along(x), across(x)
-        bent = x[:, axis] + lengthwise[0].imag + taper.imag * crosswise[0].imag
-        return self.cells * bent + self.cells_per_band / 2, lengthwise[1:] + crosswise[1:]
+        waves = np.empty((len(along.frequencies), len(x)), dtype=np.complex128)
+        crosswise, lengthwise = across.evaluate(x, waves), along.evaluate(x, waves)
+        bent = waves[0].imag * crosswise[0].imag  # The lowest wave along the axis is sin(πu).
+        bent += lengthwise[0].imag
+        bent += x[:, axis]
+        others = list(map(np.add, lengthwise[1:], crosswise[1:]))
+        return self.cells * bent + self.cells_per_band / 2, others
 
 
 def flattened(offset: np.ndarray, order: float) -> np.ndarray:

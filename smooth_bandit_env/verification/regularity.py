@@ -98,8 +98,8 @@ def _walk(
     _, hits = _probe(instance, points, arms, r0, max(64, samples // 400), rng)
     tightest = hits.sum(axis=1).argmin()
     widest.append((points[tightest], int(arms[tightest]), r0))
-    # Among equally empty balls, the later is deeper in its corner.
-    seen = sorted(seen[::-1], key=lambda ball: ball[0])
+    # Among equally empty balls, the smaller is deeper in its corner.
+    seen.sort(key=lambda ball: (ball[0], ball[3]))
     return widest + [ball[1:] for ball in seen[:FINALISTS]]
 
 
