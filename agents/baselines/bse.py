@@ -12,7 +12,7 @@ from .constants import Presets, settle, weight
 from .elimination import NEXT_ARM, SURVIVORS, cell_bytes, new_cells, record
 from .jit import entry
 
-PRESETS: Presets = {"published": {"exploration": 1.0}, "tuned": {"exploration": 0.3}}
+PRESETS: Presets = {"published": {"exploration": 1.0}, "tuned": {"exploration": 0.25}}
 
 
 class _State(NamedTuple):

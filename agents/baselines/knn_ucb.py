@@ -14,7 +14,7 @@ from .pull_grid import count_touched, insert, new_grid, overhang, regrid, scan
 
 PRESETS: Presets = {
     "published": {"exploration": 1.0, "bias_weight": 1.0},
-    "tuned": {"exploration": 0.3, "bias_weight": 1.0},
+    "tuned": {"exploration": 0.15, "bias_weight": 0.25},
 }
 THETA = 2.0
 PULLS_PER_SHELL = 4

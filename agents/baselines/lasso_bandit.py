@@ -14,7 +14,7 @@ from .least_squares import new_fits
 
 PRESETS: Presets = {
     "published": {"forced_pulls": 1, "margin": 5.0, "forced_penalty": 0.05, "penalty": 0.05},
-    "tuned": {"forced_pulls": 20, "margin": 5.0, "forced_penalty": 0.05, "penalty": 0.05},
+    "tuned": {"forced_pulls": 10, "margin": 5.0, "forced_penalty": 0.05, "penalty": 0.05},
 }
 
 

@@ -13,7 +13,7 @@ from .least_squares import add_ordinary_row, new_ordinary_fits
 
 PRESETS: Presets = {
     "published": {"forced_pulls": 1, "margin": 5.0},
-    "tuned": {"forced_pulls": 20, "margin": 5.0},
+    "tuned": {"forced_pulls": 25, "margin": 5.0},
 }
 
 

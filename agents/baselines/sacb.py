@@ -13,7 +13,7 @@ from .staged import StagedAgent
 
 PRESETS: Presets = {
     "published": {"base": 1.1, "threshold": 0.145, "undersmoothing": 0.325, "zoom": None},
-    "tuned": {"base": 2.0, "threshold": 0.5, "undersmoothing": 0.1, "zoom": 4.0},
+    "tuned": {"base": 2.0, "threshold": 0.5, "undersmoothing": 0.15, "zoom": 4.0},
 }
 MAX_ZOOM = 1e9
 

@@ -11,7 +11,7 @@ from .bins import bin_index, bins_per_axis
 from .constants import Presets, settle, weight
 from .jit import entry
 
-PRESETS: Presets = {"published": {"exploration": 1.0}, "tuned": {"exploration": 0.3}}
+PRESETS: Presets = {"published": {"exploration": 1.0}, "tuned": {"exploration": 0.25}}
 
 
 class _State(NamedTuple):

@@ -7,17 +7,20 @@ import numpy as np
 
 from ..checks import fits_in_memory
 from ..compiled import CompiledAgent, Rules, drive
+from .bins import bin_index
 from .constants import Presets, ends_in_time, holder_class, settle, weight
-from .jit import entry, helper, indices
+from .jit import entry, helper
 from .storage import with_room
 
 PRESETS: Presets = {
     "published": {"exploration": 1.0, "bias_weight": 1.0},
-    "tuned": {"exploration": 0.1, "bias_weight": 1.0},
+    "tuned": {"exploration": 0.1, "bias_weight": 0.4},
 }
+MAX_TILES = 2**20
 
-# A ball is a row of floats. REACH is its squared Euclidean radius, and BOUND its pre-index.
-RADIUS, REACH, PULLS, TOTAL, BOUND, CENTRE = range(6)
+# A ball is a row of floats. REACH is its squared Euclidean radius, BOUND its pre-index, and OLDER
+# the ball before it in its tile, or -1.
+RADIUS, REACH, PULLS, TOTAL, BOUND, OLDER, CENTRE = range(7)
 
 
 class _State(NamedTuple):
@@ -25,7 +28,17 @@ class _State(NamedTuple):
     L: float
     width: float  # the confidence of a ball that has not been pulled
     n_balls: np.ndarray  # by arm
+    lowest_bounds: np.ndarray  # by arm
     balls: np.ndarray  # (room, arms, CENTRE + dim), in the order of their making
+    # Each tile's newest ball, or -1. Tiles cover the first two axes and are at least D = 1 wide, so
+    # only adjacent ones matter to a point. An empty border surrounds them.
+    newest: np.ndarray  # (arms, tiles + 2, tiles + 2)
+
+
+@helper
+def _tile(newest: np.ndarray, x: np.ndarray) -> tuple[int, int]:
+    per_axis = newest.shape[1] - 2
+    return 1 + bin_index(x[:1], per_axis), 1 + bin_index(x[1:2], per_axis)
 
 
 @helper
@@ -41,34 +54,40 @@ def _squared_distance(balls: np.ndarray, ball: int, arm: int, x: np.ndarray) -> 
 def _index(state: _State, ball: int, arm: int) -> float:
     """The ball's radius plus the least bound that any of the arm's balls gives at its centre."""
     balls = state.balls
-    centre, bound = balls[ball, arm, CENTRE:], balls[ball, arm, BOUND]
-    for other in indices(0, state.n_balls[arm]):
-        if balls[other, arm, BOUND] < bound:
-            distance = math.sqrt(_squared_distance(balls, other, arm, centre))
-            # A power is slow, and most balls are too far to matter even without it.
-            if state.beta < 1 and state.L * min(distance, 1.0) < bound - balls[other, arm, BOUND]:
-                distance **= state.beta
-            bound = min(bound, balls[other, arm, BOUND] + min(state.L * distance, 1.0))
+    centre = balls[ball, arm, CENTRE:]
+    bound = min(balls[ball, arm, BOUND], state.lowest_bounds[arm] + 1)
+    row, column = _tile(state.newest, centre)
+    for adjacent in range(9):
+        other = state.newest[arm, row - 1 + adjacent // 3, column - 1 + adjacent % 3]
+        while other >= 0:
+            lead = bound - balls[other, arm, BOUND]
+            if lead > 0:
+                distance = math.sqrt(_squared_distance(balls, other, arm, centre))
+                # A power is slow, and most balls are too far to matter even without it.
+                if state.L * min(distance, 1.0) < lead:
+                    distance = distance if state.beta == 1 else distance**state.beta
+                    bound = min(bound, balls[other, arm, BOUND] + state.L * distance)
+            other = int(balls[other, arm, OLDER])
     return balls[ball, arm, RADIUS] + bound
 
 
 @helper
 def _best_ball(state: _State, x: np.ndarray, arm: int) -> tuple[int, float]:
     """Of the arm's smallest balls that hold x, the oldest with the largest index; and its index."""
-    balls, smallest = state.balls, 1.0
-    for ball in indices(0, state.n_balls[arm]):
-        if _squared_distance(balls, ball, arm, x) <= balls[ball, arm, REACH]:
-            smallest = min(smallest, balls[ball, arm, RADIUS])
-    best_ball, best = 0, -math.inf
-    for ball in range(state.n_balls[arm]):
-        if (
-            balls[ball, arm, RADIUS] == smallest
-            and _squared_distance(balls, ball, arm, x) <= balls[ball, arm, REACH]
-        ):
-            index = _index(state, ball, arm)
-            if index > best:
-                best_ball, best = ball, index
-    return best_ball, best
+    balls, best_ball, smallest, best = state.balls, 0, 1.0, -math.inf
+    row, column = _tile(state.newest, x)
+    for adjacent in range(9):
+        ball = state.newest[arm, row - 1 + adjacent // 3, column - 1 + adjacent % 3]
+        while ball > 0:
+            radius = balls[ball, arm, RADIUS]
+            if radius <= smallest and (
+                _squared_distance(balls, ball, arm, x) <= balls[ball, arm, REACH]
+            ):
+                index = _index(state, ball, arm)
+                if radius < smallest or index > best or (index == best and ball < best_ball):
+                    best_ball, smallest, best = ball, radius, index
+            ball = int(balls[ball, arm, OLDER])
+    return best_ball, best if best_ball else _index(state, best_ball, arm)
 
 
 @entry
@@ -83,20 +102,29 @@ def _choose(state: _State, x: np.ndarray, draw: float) -> int:
 
 @entry
 def _learn(state: _State, x: np.ndarray, arm: int, reward: float) -> bool:
-    ball = state.balls[_best_ball(state, x, arm)[0], arm]
+    balls, n_balls, lowest_bounds = state.balls, state.n_balls, state.lowest_bounds
+    ball = balls[_best_ball(state, x, arm)[0], arm]
+    was_lowest = ball[BOUND] == lowest_bounds[arm]
     ball[PULLS] += 1
     ball[TOTAL] += reward
     confidence = state.width / math.sqrt(1 + ball[PULLS])
     ball[BOUND] = ball[TOTAL] / ball[PULLS] + ball[RADIUS] + confidence
+    if was_lowest:
+        lowest_bounds[arm] = math.inf
+        for other in range(n_balls[arm]):
+            lowest_bounds[arm] = min(lowest_bounds[arm], balls[other, arm, BOUND])
+    lowest_bounds[arm] = min(lowest_bounds[arm], ball[BOUND])
     if confidence <= ball[RADIUS]:
-        child = state.balls[state.n_balls[arm], arm]
-        state.n_balls[arm] += 1
+        child, (row, column) = balls[n_balls[arm], arm], _tile(state.newest, x)
         child[RADIUS] = ball[RADIUS] / 2
         child[REACH] = (child[RADIUS] / state.L) ** (2 / state.beta)
         child[BOUND] = child[RADIUS] + state.width
         for axis in range(len(x)):
             child[CENTRE + axis] = x[axis]
-    return state.n_balls[arm] == len(state.balls)
+        lowest_bounds[arm] = min(lowest_bounds[arm], child[BOUND])
+        child[OLDER], state.newest[arm, row, column] = state.newest[arm, row, column], n_balls[arm]
+        n_balls[arm] += 1
+    return n_balls[arm] == len(balls)
 
 
 @entry
@@ -163,14 +191,21 @@ class Zooming(CompiledAgent):
         L *= weight(constants, "bias_weight")
         width = 4 * weight(constants, "exploration") * math.sqrt(math.log(horizon))
 
+        most_tiles = math.isqrt(min(horizon, MAX_TILES // n_arms))
+        per_axis = int(min(max(L, 1.0), most_tiles**beta) ** (1 / beta))
         floats = n_arms * (CENTRE + dim) * _expected_balls(horizon, dim, beta, L, width)
-        cure = "Lower the horizon, dim or L, or use abse."
-        ends_in_time(horizon * floats, "Zooming", cure)
+        cure = "Lower the horizon or dim, or use abse."
+        ends_in_time(horizon * floats * min(3 / per_axis, 1.0) ** min(dim, 2), "Zooming", cure)
         fits_in_memory(8 * floats, "Zooming's balls", cure)
-        balls = np.zeros((2, n_arms, CENTRE + dim))
-        balls[0, :, RADIUS], balls[0, :, REACH], balls[0, :, BOUND] = 1, math.inf, 1 + width
-        balls[0, :, CENTRE:] = 0.5
-        self._state = _State(beta, L, width, np.ones(n_arms, np.int64), balls)
+
+        balls, centre = np.zeros((2, n_arms, CENTRE + dim)), np.full(dim, 0.5)
+        balls[0, :, RADIUS], balls[0, :, BOUND], balls[0, :, OLDER] = 1, 1 + width, -1
+        balls[0, :, CENTRE:] = centre
+        newest = np.full((n_arms, per_axis + 2, per_axis + 2), -1)
+        row, column = _tile(newest, centre)
+        newest[:, row, column] = 0
+        n_balls, lowest_bounds = np.ones(n_arms, np.int64), np.full(n_arms, 1 + width)
+        self._state = _State(beta, L, width, n_balls, lowest_bounds, balls, newest)
 
     def _maintain(self) -> None:
         balls = self._state.balls
