@@ -21,6 +21,8 @@ def command(specs: tuple[str, ...], claim: str | None, samples: int, seed: int) 
     is refuted.
     """
     from smooth_bandit_env import verify
+    from smooth_bandit_env.checks import unknown
+    from smooth_bandit_env.verification import CLAIMS
 
     from ..runner import bandit_of
     from ..spec_syntax import expand, parse
@@ -29,6 +31,8 @@ def command(specs: tuple[str, ...], claim: str | None, samples: int, seed: int) 
     claims = parse(f"--claim:{claim}")[1] if claim else {}
     if claim and not claims:
         raise ValueError(f"Cannot read --claim {claim!r}. Write NAME=VALUE, as in beta=3,L=100.")
+    if strange := [name for name in claims if name not in CLAIMS]:
+        raise ValueError(unknown("constant", strange[0], CLAIMS))
     names = [name for spec in specs or ["SmoothBandit-v0"] for name in expand(spec)]
     refuted = False
     for name in names:

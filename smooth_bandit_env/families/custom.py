@@ -9,6 +9,7 @@ from ..checks import MAX_ARMS, MAX_DIM, whole_number
 from ..instance import Instance
 from ..noise import Noise
 from ..registry import environment
+from .common import as_contexts
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class CustomInstance(Instance):
     noise: Noise = field(default_factory=Noise)
 
     def mean_rewards(self, contexts: np.ndarray) -> np.ndarray:
-        contexts = np.asarray(contexts, dtype=np.float64)
+        contexts = as_contexts(contexts, self.dim)
         # Copies both ways: the function may write into its argument or reuse its result.
         means = np.array(self.function(contexts.copy()), dtype=np.float64)
         if means.shape != (len(contexts), self.n_arms):

@@ -10,6 +10,7 @@ from numpy import cos, pi, sin
 from ..checks import unknown
 from ..instance import Instance
 from ..registry import environment
+from .common import as_contexts
 
 
 def _arms(*columns: np.ndarray | float) -> np.ndarray:
@@ -59,7 +60,7 @@ class ReferenceProblem(Instance):
     means: Callable[[np.ndarray], np.ndarray]
 
     def mean_rewards(self, contexts: np.ndarray) -> np.ndarray:
-        return self.means(np.asarray(contexts, dtype=np.float64))
+        return self.means(as_contexts(contexts, self.dim))
 
     def declared_constants(self) -> dict[str, Any]:
         return {"beta": self.beta}

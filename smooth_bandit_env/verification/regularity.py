@@ -11,6 +11,9 @@ SHRINK = 0.7
 ROUNDS = 24
 WALKERS = 12
 FINALISTS = 3
+# A ball's centre must be best by a stricter test than its probes, or rounding would fray the edge
+# of a flat crossing into a false cusp.
+STRICT = 0.05
 
 
 def least_share(
@@ -18,7 +21,7 @@ def least_share(
 ) -> Finding:
     """An upper bound on c0: the least share that a ball of radius ≤ r0 has in its region."""
     samples = len(contexts)
-    if not (somewhere := _is_best(means).any(axis=0)).all():
+    if not (somewhere := (_shortfall(means) <= 1).any(axis=0)).all():
         return Finding(
             0.0, detail=f"arm {somewhere.argmin()} is best at none of {samples:,} contexts"
         )
@@ -31,14 +34,15 @@ def least_share(
     ]
     findings = []
     for point, arm, radius in finalists:  # Fresh probes, since the walk picked its luckiest.
-        _, hits = _probe(instance, point[None], np.array([arm]), radius, samples // 5, rng)
+        hits = _probe(instance, point[None], np.array([arm]), radius, samples // 5, rng)[1] <= 1
         share = float(share_at_most(hits.sum(), hits.size))
         findings.append(Finding(share, point, f"arm {arm}, in a ball of radius {radius:.2g}"))
     return min(findings, key=lambda finding: finding.value)
 
 
-def _is_best(means: np.ndarray) -> np.ndarray:
-    return means >= means.max(axis=1, keepdims=True) - rounding(means)
+def _shortfall(means: np.ndarray) -> np.ndarray:
+    """How far each arm is below the best, in units of rounding: up to 1 is a tie."""
+    return (means.max(axis=1, keepdims=True) - means) / rounding(means)
 
 
 def _starts(
@@ -47,10 +51,8 @@ def _starts(
     """Likely trouble, each with a best arm: near ties and the cube's faces, and for rare arms."""
     count, dim = len(contexts) // 400, instance.dim
     some = contexts[: 40 * count]
-    moved = rng.random(some.shape).argsort(axis=1) < rng.integers(
-        max(dim - 1, 1), dim + 1, (len(some), 1)
-    )
-    on_faces = np.where(moved, np.rint(some), some)
+    faces = rng.integers(max(dim - 1, 1), dim + 1, (len(some), 1))  # An edge or a corner.
+    on_faces = np.where(rng.random(some.shape).argsort(axis=1) < faces, np.rint(some), some)
     on_faces = on_faces[in_support(instance, on_faces)]
     groups = [contexts[:count], _closest_calls(contexts, means, count)]
     if len(on_faces):
@@ -61,7 +63,7 @@ def _starts(
     winners = means.argmax(axis=1)
     groups.append(contexts[np.argsort(np.bincount(winners)[winners], kind="stable")[:count]])
     points = np.unique(np.vstack(groups), axis=0)
-    best = _is_best(instance.mean_rewards(points))
+    best = _shortfall(instance.mean_rewards(points)) <= STRICT
     return points, (best * (1 + rng.random(best.shape))).argmax(axis=1)
 
 
@@ -81,21 +83,23 @@ def _walk(
     rng: np.random.Generator,
 ) -> list[tuple[np.ndarray, int, float]]:
     """Step away from the bulk of each region, in shrinking balls; return the emptiest balls."""
-    _, hits = _probe(instance, points, arms, radius, 32, rng)
+    hits = _probe(instance, points, arms, radius, 32, rng)[1] <= 1
     walkers = np.argsort(hits.sum(axis=1), kind="stable")[:WALKERS]
     points, arms, rows = points[walkers], arms[walkers], np.arange(len(walkers))
+    probes = max(64, samples // 400)
     seen: list[tuple[float, np.ndarray, int, float]] = []
     widest = [(points[0], int(arms[0]), min(radius, r0))]
     for _ in range(ROUNDS):
-        offsets, hits = _probe(instance, points, arms, radius, max(64, samples // 400), rng)
+        offsets, shortfall = _probe(instance, points, arms, radius, probes, rng)
+        hits = shortfall <= 1
         if radius <= r0:
             seen += zip(hits.mean(axis=1), points, arms, [radius] * len(rows), strict=True)
         bulk = np.einsum("wp,wpd->wd", hits, offsets)
-        outward = np.where(hits, -np.einsum("wpd,wd->wp", offsets, bulk), -np.inf)
+        outward = np.where(shortfall <= STRICT, -np.einsum("wpd,wd->wp", offsets, bulk), -np.inf)
         step = offsets[rows, outward.argmax(axis=1)]
         points = points + step * (outward.max(axis=1, keepdims=True) > 0)
         radius *= SHRINK
-    _, hits = _probe(instance, points, arms, r0, max(64, samples // 400), rng)
+    hits = _probe(instance, points, arms, r0, probes, rng)[1] <= 1
     tightest = hits.sum(axis=1).argmin()
     widest.append((points[tightest], int(arms[tightest]), r0))
     # Among equally empty balls, the smaller is deeper in its corner.
@@ -111,14 +115,13 @@ def _probe(
     count: int,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Uniform offsets within a ball around each point, and whether each is in its arm's region."""
+    """Uniform offsets within a ball around each point, and the shortfall of its arm at each."""
     shape, dim = (len(points), count), instance.dim
-    offsets = (
-        unit(rng.standard_normal((*shape, dim))) * radius * rng.random((*shape, 1)) ** (1 / dim)
-    )
+    lengths = radius * rng.random((*shape, 1)) ** (1 / dim)
+    offsets = lengths * unit(rng.standard_normal((*shape, dim)))
     probes = (points[:, None] + offsets).reshape(-1, dim)
-    hits = in_support(instance, probes)
-    if hits.any():
-        best = _is_best(instance.mean_rewards(probes[hits]))
-        hits[hits] = best[np.arange(len(best)), np.repeat(arms, count)[hits]]
-    return offsets, hits.reshape(shape)
+    shortfall = np.full(len(probes), np.inf)
+    if (inside := in_support(instance, probes)).any():
+        by_arm = _shortfall(instance.mean_rewards(probes[inside]))
+        shortfall[inside] = by_arm[np.arange(len(by_arm)), np.repeat(arms, count)[inside]]
+    return offsets, shortfall.reshape(shape)
