@@ -8,7 +8,7 @@ import numpy as np
 ASSIGNMENT = 2
 
 DEGREE = 1
-CONFIDENCE = 1.2
+CONFIDENCE = 1.6
 BANDWIDTH = 0.5
 
 
