@@ -24,8 +24,8 @@ class MABWiser(BlockAgent):
 
     Args:
         exploration: MABWiser's `alpha`, the factor on the confidence width.
-        rbf_gamma: If given, replace the context by `rbf_features` random Fourier features of the
-            kernel exp(-rbf_gamma·|x - y|²).
+        rbf_gamma: If given, replace the context and the intercept by `rbf_features` random Fourier
+            features of the kernel exp(-rbf_gamma·|x - y|²).
         neighbours: If given, run UCB1 on this many nearest past contexts instead of LinUCB. A
             step's cost then grows with the history, and the warm-up is at least this long.
         model: Your own `MAB`, whose i-th arm is arm i. It sees contexts without an intercept. The
@@ -50,7 +50,7 @@ class MABWiser(BlockAgent):
         super().__init__(dim=dim, n_arms=n_arms, horizon=horizon, seed=seed)
         mab = library("mabwiser.mab", "peers")
         self._is_users = model is not None
-        self._has_intercept = model is None and neighbours is None
+        self._has_intercept = model is None and neighbours is None and rbf_gamma is None
         self._batch = count("batch", batch, 1, MAX_BATCH)
         fitted = getattr(model, "_is_initial_fit", False)
         self._warmup = count("warmup", warmup, 0 if fitted else 1, MAX_BATCH)
