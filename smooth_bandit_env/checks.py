@@ -15,7 +15,7 @@ def whole_number(name: str, value: object, low: int, high: int) -> int:
     if isinstance(value, Real) and not isinstance(value, bool):
         number = float(value)
         if number.is_integer() and low <= number <= high:
-            return math.trunc(value)
+            return int(math.trunc(value))
     raise ValueError(f"{name} must be a whole number from {low} to {high:,}, not {value!r}.")
 
 

@@ -20,7 +20,7 @@ FIRST_BLOCK = 256
 LARGEST_BLOCK = 8_192
 
 
-class BanditEnv(gym.Env[np.ndarray, int]):
+class BanditEnv(gym.Env[np.ndarray, Any]):
     """A stochastic contextual bandit.
 
     Observation: the context, a float64 vector in [0, 1]^dim.

@@ -46,4 +46,4 @@ def holder_constant(beta: float) -> float:
         taylor.GRID_ALLOWANCE * math.factorial(k) * np.abs(slope[k]).max()
         for k in range(degree + 1)
     ]
-    return float(taylor.seminorm(sup[-2], sup[-1], rest)) * taylor.remainder_factor(beta)
+    return float(taylor.seminorms(np.array(sup), rest)[-1]) * taylor.remainder_factor(beta)

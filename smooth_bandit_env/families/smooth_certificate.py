@@ -43,8 +43,7 @@ def certify(instance: SmoothInstance) -> Certificate:
     if channels is not None:
         tilt += 2 * CHANNEL * channels.pinch / slowest
         thickness -= stripes.cells_per_band * CHANNEL
-        removed = _within(instance, np.array(CHANNEL))
-        removed = stripes.cells * (2 * CHANNEL - float(removed))
+        removed = stripes.cells * (2 * CHANNEL - float(_within(instance, np.array(CHANNEL))))
         left = stripes.cells - removed
         kept = (
             max(1 - removed / slowest, left / fastest),
@@ -156,7 +155,7 @@ def _profile_bounds(instance: SmoothInstance, beta: float) -> Bounds:
         profile = taylor.exp(1j * turn / np.pi * taylor.log(circle.real + 1j * height).imag)
         derivatives = taylor.GRID_ALLOWANCE * np.abs(profile) * factorial(k)[:, None]
     sup = derivatives.max(axis=1)
-    seminorm = taylor.seminorm(sup[:-1], sup[1:], rest)
+    seminorm = taylor.seminorms(sup, rest)
     if order < degree + 1 and order % 2 != 1:
         # The next derivative is unbounded at a crossing, but by no more than |offset|^(rest - 1).
         weighted = (derivatives[-1] * offset ** (1 - rest)).max()

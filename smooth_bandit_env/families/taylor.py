@@ -51,9 +51,9 @@ def split(beta: float) -> tuple[int, float]:
     return degree, beta - degree
 
 
-def seminorm(sup: np.ndarray, next_sup: np.ndarray, exponent: float) -> np.ndarray:
-    """Bounds the Hölder seminorm of a function, from its supremum and its derivative's."""
-    return (2 * sup) ** (1 - exponent) * next_sup**exponent
+def seminorms(sup: np.ndarray, exponent: float) -> np.ndarray:
+    """Bounds the Hölder seminorm of each derivative, from its supremum and the next one's."""
+    return (2 * sup[:-1]) ** (1 - exponent) * sup[1:] ** exponent
 
 
 def remainder_factor(beta: float) -> float:

@@ -26,7 +26,7 @@ def share_at_most(hits: ArrayLike, trials: int) -> np.ndarray:
 
 
 def in_support(instance: Instance, points: np.ndarray) -> np.ndarray:
-    inside = ((points >= 0) & (points <= 1)).all(axis=1)
+    inside = np.asarray(((points >= 0) & (points <= 1)).all(axis=1))
     if instance.support is not None and inside.any():
         inside[inside] = instance.support(points[inside])
     return inside

@@ -12,7 +12,8 @@ from .report import Finding
 ROUNDS = 40
 SURVIVORS = 24
 SHORTEST = 1e-9
-LINES, POINTS_ON_A_LINE, OCTAVES = 8, 4_097, 5
+LINES, OCTAVES = 8, 5
+POINTS_ON_A_LINE = 5_700  # Far from a power of two, whose steps would resonate with dyadic waves.
 HIGHEST_EXPONENT = 12
 
 

@@ -21,6 +21,7 @@ EDGES = [
     {"dim": 2, "beta": 2.5, "alpha": 0.4},
     {"dim": 2, "beta": 0.75, "alpha": 2},
     {"dim": 1, "beta": 5, "alpha": 0, "instance_seed": 1},
+    {"dim": 2, "beta": 10, "alpha": 0},
     {"dim": 30, "beta": 2, "alpha": 1.01},
 ]
 
