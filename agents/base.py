@@ -61,6 +61,12 @@ class Agent(metaclass=_Checked):
         """Learn from the reward that `arm` paid at context `x`."""
         self._learn(as_context(x, self.dim), as_arm(arm, self.n_arms), as_reward(reward))
 
+    def predict(self, observation: ArrayLike, *arguments: Any, **options: Any) -> Any:
+        """Act as a Stable-Baselines3 policy does, for `evaluate_policy`, and stay unchanged."""
+        from .adapters.frozen_policy import as_sb3_policy
+
+        return as_sb3_policy(self).predict(observation, *arguments, **options)
+
     @abstractmethod
     def _choose(self, x: np.ndarray, draw: float) -> int:
         """The arm for `x`, given a uniform draw in [0, 1). Changes nothing that was learnt."""

@@ -17,11 +17,16 @@ FITS_AT_ONCE = 2_048
 
 
 class Fits(NamedTuple):
-    """Least-squares polynomials in (x - centre) / bandwidth. A singular one is all zeros."""
+    """Least-squares polynomials in (x - centre) / bandwidth. A singular one is all zeros.
+
+    `misfits` estimates the noise variance from the cells' mean residuals. It exceeds
+    `residual_variances` as far as the polynomial fails to follow the means; without cells it is 0.
+    """
 
     coefficients: np.ndarray
     inverse_grams: np.ndarray
     residual_variances: np.ndarray
+    misfits: np.ndarray
     singular: np.ndarray
 
 
@@ -29,7 +34,7 @@ def fit_balls(groups: Groups, centres: np.ndarray, bandwidth: float) -> Fits:
     dim, degree = centres.shape[1], groups.degree
     scales = bandwidth ** -design_monomials(dim, degree).exponents.sum(axis=1).astype(float)
     size, terms = len(scales), count_monomials(dim, degree)
-    sums = groups.in_balls(centres, bandwidth)
+    sums, n_groups, between = groups.in_balls(centres, bandwidth)
     grams = (sums[:, :size] * scales)[:, product_table(dim, degree)]
     responses = sums[:, size:-1] * scales[:terms]
 
@@ -42,7 +47,12 @@ def fit_balls(groups: Groups, centres: np.ndarray, bandwidth: float) -> Fits:
     inverses = (vectors / values[:, None, :]) @ vectors.transpose(0, 2, 1)
     coefficients = (inverses * responses[:, None, :]).sum(axis=2)
     residuals = np.maximum(sums[:, -1] - (coefficients * responses).sum(axis=1), 0)
-    return Fits(coefficients, inverses, residuals / np.maximum(sums[:, 0] - terms, 1), singular)
+    variances, misfits = residuals / np.maximum(sums[:, 0] - terms, 1), np.zeros(len(centres))
+    if not groups.single:
+        contrast = np.hstack([coefficients * scales[:terms], -np.ones((len(centres), 1))])
+        misfits = np.einsum("ni,nij,nj->n", contrast, between, contrast)
+        misfits /= np.maximum(n_groups - terms, 1)
+    return Fits(coefficients, inverses, variances, misfits, singular)
 
 
 def check_degree(dim: int, degree: int) -> None:

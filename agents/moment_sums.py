@@ -8,6 +8,7 @@ import functools
 import itertools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -44,7 +45,16 @@ def _shift_terms(dim: int, degree: int, single: bool) -> np.ndarray:
                 power = position[tuple(n - k for n, k in zip(whole, kept, strict=True))]
                 factor = math.prod(map(math.comb, whole, kept))
                 terms.append((start + target, source, factor, power))
-    return np.array(terms)
+    return np.array(terms, np.uint32)
+
+
+class Balls(NamedTuple):
+    """For each ball: its row of sums; how many groups it holds; and, unless they are single
+    samples, Σ v vᵀ / count over them, where v is a group's Σ u^r up to the degree and its Σ y."""
+
+    sums: np.ndarray
+    groups: np.ndarray
+    between: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -63,33 +73,35 @@ class Groups:
         sums = np.stack([np.ones(len(rewards)), rewards, rewards**2], axis=1)
         return cls(degree, KDTree(contexts), contexts, sums, single=True)
 
-    def in_balls(self, centres: np.ndarray, radius: float) -> np.ndarray:
-        """A row of sums about each centre, whatever other centres come with it."""
-        dim = centres.shape[1]
-        _, parents, axes = design_monomials(dim, self.degree)
-        terms = _shift_terms(dim, self.degree, self.single)
-        totals = np.zeros((len(centres), row_width(dim, self.degree)))
+    def in_balls(self, centres: np.ndarray, radius: float) -> Balls:
+        """The sums about each centre, which do not depend on what other centres come with it."""
+        (n, dim), degree = centres.shape, self.degree
+        _, parents, axes = design_monomials(dim, degree)
+        terms, width = _shift_terms(dim, degree, self.single), row_width(dim, degree)
+        size = 0 if self.single else count_monomials(dim, degree) + 1
+        balls = Balls(np.zeros((n, width)), np.zeros(n, np.int64), np.zeros((n, size, size)))
+        scratch = np.empty(dim), np.empty(len(parents)), np.empty(width)
         start, step = 0, 16
-        while start < len(centres):
+        while start < n:
             some = slice(start, start + step)
             members = self.centroids.query_ball_point(centres[some], radius, return_sorted=True)
-            ends = np.cumsum([len(group) for group in members])
-            flat = np.fromiter(itertools.chain.from_iterable(members), np.int64, ends[-1])
-            scratch = np.empty(dim), np.empty(len(parents))
+            balls.groups[some] = [len(group) for group in members]
+            flat = np.fromiter(itertools.chain.from_iterable(members), np.int64)
             _add_shifted(
-                totals[some], centres[some], ends, flat, self.centres, self.sums,
+                *(part[some] for part in balls), centres[some], flat, self.centres, self.sums,
                 terms, parents, axes, *scratch,
             )  # fmt: skip
             start += step
             step = max(1, min(4 * step, PAIRS_AT_ONCE * step // (len(flat) + 1)))
-        return totals
+        return balls
 
 
 @compiled
 def _add_shifted(
     totals: np.ndarray,
+    counts: np.ndarray,
+    between: np.ndarray,
     targets: np.ndarray,
-    ends: np.ndarray,
     members: np.ndarray,
     centres: np.ndarray,
     sums: np.ndarray,
@@ -98,19 +110,28 @@ def _add_shifted(
     axes: np.ndarray,
     offset: np.ndarray,
     powers: np.ndarray,
+    moved: np.ndarray,
 ) -> None:
-    ball = 0
-    for pair in range(len(members)):
-        while pair >= ends[ball]:
-            ball += 1
-        group = members[pair]
-        for axis in range(len(offset)):
-            offset[axis] = centres[group, axis] - targets[ball, axis]
-        fill_powers(offset, parents, axes, powers)
-        for i in range(len(terms)):
-            totals[ball, terms[i, 0]] += (
-                terms[i, 2] * sums[group, terms[i, 1]] * powers[terms[i, 3]]
-            )
+    pair, last = 0, between.shape[1] - 1
+    for ball in range(len(totals)):
+        for _ in range(counts[ball]):
+            group = members[pair]
+            pair += 1
+            for axis in range(len(offset)):
+                offset[axis] = centres[group, axis] - targets[ball, axis]
+            fill_powers(offset, parents, axes, powers)
+            for i in range(len(moved)):
+                moved[i] = 0.0
+            for i in range(len(terms)):
+                moved[terms[i, 0]] += terms[i, 2] * sums[group, terms[i, 1]] * powers[terms[i, 3]]
+            for i in range(len(moved)):
+                totals[ball, i] += moved[i]
+            if last > 0:
+                moved[last] = moved[len(powers)]
+                for i in range(last + 1):
+                    mean = moved[i] / moved[0]
+                    for j in range(last + 1):
+                        between[ball, i, j] += mean * moved[j]
 
 
 class SampleLog:
@@ -179,8 +200,9 @@ def _add_to_cells(
             cell = cell * per_axis + index
             offset[axis] = contexts[step, axis] - (index + 0.5) * side
         fill_powers(offset, parents, axes, powers)
+        row = sums[arm, cell]
         for i in range(size):
-            sums[arm, cell, i] += powers[i]
+            row[i] += powers[i]
         for i in range(last - size):
-            sums[arm, cell, size + i] += reward * powers[i]
-        sums[arm, cell, last] += reward * reward
+            row[size + i] += reward * powers[i]
+        row[last] += reward * reward

@@ -36,8 +36,8 @@ def monomials(dim: int, degree: int) -> Monomials:
     position = {word: index for index, word in enumerate(words)}
     return Monomials(
         exponents=np.array([[word.count(axis) for axis in range(dim)] for word in words]),
-        parents=np.array([position[word[:-1]] for word in words]),
-        axes=np.array([word[-1] if word else 0 for word in words]),
+        parents=np.array([position[word[:-1]] for word in words], np.uint32),
+        axes=np.array([word[-1] if word else 0 for word in words], np.uint32),
     )
 
 

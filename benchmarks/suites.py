@@ -26,7 +26,7 @@ SUITES = MappingProxyType(
         "certified": Suite(
             envs=(
                 "SmoothBandit-v0",
-                "SmoothBandit-v0:dim=1,beta=3,alpha=0.5",
+                "SmoothBandit-v0:dim=1,beta=2,alpha=0.5",
                 "SmoothBandit-v0:dim=3,n_arms=4",
                 "SmoothBandit-v0:alpha=2",
                 "SmoothBanditRough-v0",

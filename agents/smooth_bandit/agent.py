@@ -60,13 +60,14 @@ class SmoothBandit(BlockAgent):
         mu_min: float = 1.0,
         mu_max: float = 1.0,
         C0: float | None = None,
-        first_epoch: int = 16,
+        first_epoch: int = 6,
         epoch_growth: float = 1.3,
         pool_epochs: bool = True,
         bandwidth_factor: float = 1.0,
         tolerance_factor: float = 2.0,
         standard_errors: float = 1.5,
-        early_caution: float = 2.0,
+        early_caution: float = 0.3,
+        misfit_caution: float = 2.0,
         max_degree: int = 3,
         max_cubes: int = 2**18,
         cells_per_ball: int = 32,
@@ -107,12 +108,17 @@ class SmoothBandit(BlockAgent):
             tolerance_factor=positive("tolerance_factor", tolerance_factor, or_zero=True),
             standard_errors=positive("standard_errors", standard_errors, or_zero=True),
             early_caution=positive("early_caution", early_caution, or_zero=True),
+            misfit_caution=positive("misfit_caution", misfit_caution, or_zero=True),
             max_degree=count("max_degree", max_degree, 0, 10),
             max_cubes=count("max_cubes", max_cubes, 1, 2**22),
             cells_per_ball=count("cells_per_ball", cells_per_ball, 1, 4_096),
         )
         if schedule == "practical" and C0 is not None:
             raise ValueError("C0 sets the theory schedule's epochs: pass schedule='theory' too.")
+        defaults = SmoothBandit.__init__.__kwdefaults__ or {}
+        changed = [name for name, v in vars(self._departures).items() if v != defaults[name]]
+        if schedule == "theory" and changed:
+            raise ValueError(f"{changed[0]} belongs to schedule='practical'. Drop one of the two.")
         self._C0 = self._theory_constant(C0) if schedule == "theory" else None
         self._begin(self.horizon or FIRST_GUESS_AT_HORIZON)
 

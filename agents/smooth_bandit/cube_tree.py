@@ -5,7 +5,7 @@ import numpy as np
 from ..compiled import compiled
 from .schedule import FATE
 
-BITS = 30
+SMALLEST_SIDE = 2.0**-30
 
 
 class CubeTree:
@@ -25,7 +25,7 @@ class CubeTree:
 
     def refine(self, side: float, most: float) -> None:
         """Halve the open cubes until they are no wider than `side`, or would exceed `most`."""
-        while self.sides.max() > max(side, 2.0**-BITS) and 0 < 2 * len(self._open) <= most:
+        while self.sides.max() > max(side, SMALLEST_SIDE) and 0 < 2 * len(self._open) <= most:
             axis = self._depth % len(self.sides)
             children = len(self._fates) + np.arange(2 * len(self._open))
             self._first_child[self._open] = children[::2]
@@ -43,19 +43,17 @@ class CubeTree:
         self._open, self.centres = self._open[contested], self.centres[contested]
 
     def fates(self, points: np.ndarray) -> np.ndarray:
-        leaves = np.empty(len(points), np.int64)
-        _descend(self._first_child, points, leaves)
+        leaves = np.zeros(len(points), np.uint32)
+        _descend(self._first_child, self._depth, points, leaves)
         return self._fates.take(leaves, axis=0)
 
 
 @compiled
-def _descend(first_child: np.ndarray, points: np.ndarray, leaves: np.ndarray) -> None:
-    for row in range(len(points)):
-        node, axis, bit = 0, 0, BITS - 1
-        while first_child[node]:
-            position = min(int(points[row, axis] * 2**BITS), 2**BITS - 1)
-            node = first_child[node] + ((position >> bit) & 1)
-            axis += 1
-            if axis == points.shape[1]:
-                axis, bit = 0, bit - 1
-        leaves[row] = node
+def _descend(first_child: np.ndarray, depth: int, points: np.ndarray, nodes: np.ndarray) -> None:
+    """A level at a time for all points, which leaves the processor no branch to mispredict."""
+    for level in range(depth):
+        axis, parts = level % points.shape[1], 2 << (level // points.shape[1])
+        for row in range(len(points)):
+            half = min(int(points[row, axis] * parts), parts - 1) & 1
+            child = first_child[nodes[row]]
+            nodes[row] = max(nodes[row], child + half * (child > 0))

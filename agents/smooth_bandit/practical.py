@@ -19,9 +19,10 @@ MAX_ROW_WIDTH = 150
 PROBES_PER_BALL = 128
 STEPS_PER_CUBE = 8
 CUBES_AT_ONCE = 2**14
-# Together these fix the bandwidth's constant in every dimension and degree: it equals
-# REACH·√d when a ball of that radius holds SAMPLES_PER_TERM pulls of an arm per monomial.
-REACH = 0.15
+# Together these fix the bandwidth's constant in every dimension and degree: it equals the reach,
+# REACH·√d·(1 + degree)^0.6, when a ball of that radius holds SAMPLES_PER_TERM pulls of an arm for
+# each monomial.
+REACH = 0.1
 SAMPLES_PER_TERM = 40
 
 
@@ -36,6 +37,7 @@ class Departures:
     tolerance_factor: float
     standard_errors: float
     early_caution: float
+    misfit_caution: float
     max_degree: int
     max_cubes: int
     cells_per_ball: int
@@ -65,7 +67,11 @@ class PracticalSchedule:
 
     def epoch_length(self) -> int:
         first = self._departures.first_epoch * self._declared.n_arms * self._terms
-        return max(first, math.ceil((self._departures.epoch_growth - 1) * self._elapsed))
+        first = math.ceil(first * max(math.log(self._horizon), 1))
+        return max(
+            first * (self._elapsed == 0),
+            math.ceil((self._departures.epoch_growth - 1) * self._elapsed),
+        )
 
     def log(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
         if self._origin is None:  # Only differences matter, and a large offset would cost digits.
@@ -109,7 +115,7 @@ class PracticalSchedule:
         )
         # A wrong elimination costs for the rest of the horizon, so early ones need more evidence.
         earliness = math.log(max(self._horizon / self._elapsed, 1.0))
-        errors = math.sqrt(departures.standard_errors**2 + departures.early_caution * earliness)
+        errors = departures.standard_errors + departures.early_caution * earliness
         samples = [self._samples.groups(arm) for arm in range(declared.n_arms)]
 
         per_axis, centres = self._grid(bandwidth), self._cubes.centres
@@ -130,7 +136,13 @@ class PracticalSchedule:
                     points = centres[rows[own]]
                     anchors = (np.floor(points[first] * per_axis) + 0.5) / per_axis
                     means[own, arm], variances[own, arm], slopes[own, arm] = _predict(
-                        samples[arm], anchors, anchor, points, bandwidth, variance
+                        samples[arm],
+                        anchors,
+                        anchor,
+                        points,
+                        bandwidth,
+                        variance,
+                        departures.misfit_caution,
                     )
                     irregular[own, arm] = screen.irregular(arm, anchors)[anchor]
             beaten = self._beaten(means, variances, slopes, errors, epoch.tolerance)
@@ -156,7 +168,8 @@ class PracticalSchedule:
             return lead - np.linalg.norm(tilt, axis=2) > np.maximum(tolerance, doubt)
 
     def _ideal_bandwidth(self, steps: int) -> float:
-        dim, reach = self._declared.dim, REACH * math.sqrt(self._declared.dim)
+        dim = self._declared.dim
+        reach = REACH * math.sqrt(dim) * (1 + self._degree) ** 0.6
         pulls = steps / self._declared.n_arms * ball_volume(dim, reach)
         shrink = (SAMPLES_PER_TERM * self._terms / pulls) ** (1 / (2 * self._beta + dim))
         return self._departures.bandwidth_factor * reach * shrink
@@ -173,6 +186,7 @@ def _predict(
     points: np.ndarray,
     bandwidth: float,
     least_variance: float,
+    misfit_caution: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The mean, its variance and its slope at each point, from the fit around its anchor."""
     fits, dim = fit_balls(samples, anchors, bandwidth), points.shape[1]
@@ -182,7 +196,9 @@ def _predict(
         "ni,ni->n", np.einsum("nij,nj->ni", fits.inverse_grams[anchor], basis), basis
     )
     # A few equal rewards in a ball must not pass for certainty.
-    noise = np.maximum(fits.residual_variances, least_variance)[anchor]
+    noise = np.maximum(fits.residual_variances, least_variance)
+    # Where the polynomial misses the means, bias must not pass for a lead.
+    noise += misfit_caution * np.maximum(fits.misfits - fits.residual_variances, 0)
     means = np.where(singular, -np.inf, np.einsum("ni,ni->n", coefficients, basis))
     slopes = coefficients[:, 1 : 1 + dim] / bandwidth if samples.degree else np.zeros_like(points)
-    return means, np.where(singular, np.inf, noise * np.abs(leverage)), slopes
+    return means, np.where(singular, np.inf, noise[anchor] * np.abs(leverage)), slopes

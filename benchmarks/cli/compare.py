@@ -49,13 +49,7 @@ INTERRUPTED = 130
 )
 @options.jobs
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-@click.option(
-    "--out",
-    type=click.Path(path_type=Path),
-    metavar="DIR",
-    help="Keep the runs, results.csv and regret.png here; repeat the command to resume. "
-    "Without it, only a plot is saved, in the current folder.",
-)
+@options.out
 def command(
     envs: tuple[str, ...],
     agents: tuple[str, ...],
@@ -108,8 +102,7 @@ def command(
     if results.runs and out:
         click.echo(f"\nWrote {out / 'results.csv'} and {out / 'regret.png'}")
     elif results.runs:
-        results.plot(path := _unused("regret", ".png"))
-        click.echo(f"\nWrote {path}")
+        options.save_plot(results.plot(), "regret", None)
     if results.failures:
         _show_failures(results)
         raise SystemExit(1)
@@ -124,14 +117,6 @@ def _able(names: tuple[str, ...], envs: list[Any]) -> tuple[str, ...]:
         else:
             able.append(name)
     return tuple(able)
-
-
-def _unused(stem: str, suffix: str) -> Path:
-    path, number = Path(stem + suffix), 1
-    while path.exists():
-        number += 1
-        path = Path(f"{stem}-{number}{suffix}")
-    return path
 
 
 def _show_failures(results: Results) -> None:

@@ -1,5 +1,6 @@
-"""Options that several subcommands share."""
+"""Options that several subcommands share, and where their plots go."""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -26,3 +27,24 @@ class Count(click.ParamType):
 jobs = click.option(
     "--jobs", type=int, default=1, metavar="N", help="Processes to run in; -1 for one per core."
 )
+
+out = click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Keep the runs, results.csv and the plots here; repeat the command to resume. "
+    "Without it only a plot is saved, in the current folder.",
+)
+
+
+def save_plot(figure: Any, stem: str, folder: Path | None) -> None:
+    """Save into the results folder, or else beside the user's own files without replacing any."""
+    from ..reports.curves import figure_bytes
+    from ..store import write_atomically
+
+    path, number = (folder or Path()) / f"{stem}.png", 1
+    while folder is None and path.exists():
+        number += 1
+        path = Path(f"{stem}-{number}.png")
+    write_atomically(path, figure_bytes(figure, "png"))
+    click.echo(f"\nWrote {path}")

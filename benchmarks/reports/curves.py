@@ -15,6 +15,7 @@ from matplotlib.ticker import EngFormatter
 from .statistics import Contest, agents_in, mean_and_margin
 
 MAX_PANELS = 60
+LABEL_WIDTH = 32
 COLOURS = matplotlib.color_sequences["tab10"]
 DASHES = ("-", "--", ":", "-.")
 # When the worst agent ends this far above the best, a linear axis would flatten the rest.
@@ -26,25 +27,40 @@ def line_style(position: int) -> dict[str, Any]:
     return {"color": COLOURS[colour], "linestyle": DASHES[dashes % len(DASHES)]}
 
 
+def panel_figure(titles: list[str], labels: list[str]) -> tuple[Figure, list[Axes]]:
+    """A panel per title, with room at the side for a legend of these labels."""
+    columns = 2 if len(titles) == 4 else min(len(titles), 3)
+    rows = math.ceil(len(titles) / columns)
+    height = max(3.8 * rows, 0.24 * sum(1 + len(label) // LABEL_WIDTH for label in labels) + 0.4)
+    width = 4.8 * columns + 0.8 + 0.075 * min(LABEL_WIDTH, max(map(len, labels)))
+    figure = Figure(figsize=(width, min(height, 100)), dpi=110, layout="constrained")
+    panels = [figure.add_subplot(rows, columns, i + 1) for i in range(len(titles))]
+    for axes, title in zip(panels, titles, strict=True):
+        axes.set_title(textwrap.fill(title, 54), fontsize=10, parse_math=False)
+        axes.grid(alpha=0.25)
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure, panels
+
+
+def legend_beside(figure: Figure, lines: dict[str, Any]) -> None:
+    # Labels are set afterwards, because a legend drops those that begin with an underscore.
+    legend = figure.legend(
+        list(lines.values()), ["-"] * len(lines), loc="outside right upper", frameon=False
+    )
+    for text, label in zip(legend.get_texts(), lines, strict=True):
+        text.set(text=textwrap.fill(label, LABEL_WIDTH), parse_math=False, fontsize=9)
+
+
 def regret_figure(contests: list[Contest], agents: list[str] | None = None) -> Figure:
     """A panel per contest, up to MAX_PANELS. `agents` fixes each agent's colour across figures."""
     if not contests:
         raise ValueError("There is no finished run to plot.")
     contests, agents = contests[:MAX_PANELS], agents or agents_in(contests)
-    columns = 2 if len(contests) == 4 else min(len(contests), 3)
-    rows = math.ceil(len(contests) / columns)
-    labels = [textwrap.fill(agent, 32) for agent in agents_in(contests)]
-    height = max(3.8 * rows, 0.24 * sum(label.count("\n") + 1 for label in labels) + 0.4)
-    width = 4.8 * columns + 0.8 + 0.075 * min(32, max(map(len, labels)))
-    figure = Figure(figsize=(width, min(height, 100)), dpi=130, layout="constrained")
+    figure, panels = panel_figure([contest.env for contest in contests], agents_in(contests))
     lines = {}
-    for position, contest in enumerate(contests, 1):
-        lines.update(_draw(figure.add_subplot(rows, columns, position), contest, agents))
-    handles = [lines[agent] for agent in agents_in(contests)]
-    # Labels are set afterwards, because a legend drops those that begin with an underscore.
-    legend = figure.legend(handles, ["-"] * len(labels), loc="outside right upper", frameon=False)
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set(text=label, parse_math=False, fontsize=9)
+    for contest, axes in zip(contests, panels, strict=True):
+        lines.update(_draw(axes, contest, agents))
+    legend_beside(figure, lines)
     return figure
 
 
@@ -65,10 +81,7 @@ def _draw(axes: Axes, contest: Contest, agents: list[str]) -> dict[str, Any]:
     else:
         axes.set(xlim=(0, contest.horizon), ylim=(0, None))
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    axes.set_title(textwrap.fill(contest.env, 54), fontsize=10, parse_math=False)
     axes.set(xlabel="Step", ylabel="Regret (mean, 95% band)")
-    axes.grid(alpha=0.25)
-    axes.spines[["top", "right"]].set_visible(False)
     return lines
 
 

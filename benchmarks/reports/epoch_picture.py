@@ -1,0 +1,97 @@
+"""SmoothBandit's regions, epoch by epoch, over the true decision boundary."""
+
+import math
+import os
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as gym
+import numpy as np
+
+from ..runner import bandit_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PANELS = 8
+PIXELS = 200
+LINE_PIXELS = 1_000
+EXPLORING, SCREENED, OUTSIDE = (0.86, 0.86, 0.86), (0.75, 0.0, 0.55), (1.0, 1.0, 1.0)
+
+
+def plot_epochs(agent: Any, env: gym.Env, path: str | os.PathLike[str] | None = None) -> "Figure":
+    """Draw where a SmoothBandit that has played `env` explored, exploited and screened.
+
+    In one dimension every epoch is a row. Otherwise up to eight epochs get a panel each, and axes
+    beyond the second are held at 0.5. The agent is left as it was.
+    """
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
+
+    if not hasattr(agent, "regions"):
+        raise TypeError(f"plot_epochs draws a SmoothBandit, not {type(agent).__name__}.")
+    instance, current = bandit_of(env).instance, len(agent.epochs) + 1
+    size = LINE_PIXELS if instance.dim == 1 else PIXELS
+    ticks = (np.arange(size) + 0.5) / size
+    points = np.full((size ** min(instance.dim, 2), instance.dim), 0.5)
+    for axis, grid in enumerate(np.meshgrid(*[ticks] * min(instance.dim, 2))):
+        points[:, axis] = grid.ravel()
+    inside = instance.support(points) if instance.support else np.ones(len(points), dtype=bool)
+    means, palette = instance.mean_rewards(points), _palette(instance.n_arms)
+
+    def colours(epoch: int) -> np.ndarray:
+        regions = agent.regions(points, epoch)
+        pixels = np.where(regions.exploring[:, None], EXPLORING, palette[regions.exploiting])
+        pixels[regions.screened.any(axis=1)] = SCREENED
+        pixels[~inside] = OUTSIDE
+        return pixels
+
+    if instance.dim == 1:
+        figure = Figure(figsize=(9, 4.5), dpi=110, layout="constrained")
+        axes = figure.add_subplot(xlabel="Context", ylabel="Epoch")
+        image = [colours(epoch) for epoch in range(1, current + 1)]
+        extent = (0, 1, current + 0.5, 0.5)
+        axes.imshow(image, extent=extent, aspect="auto", interpolation="nearest")
+        axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+        for edge in np.flatnonzero(np.diff(means.argmax(axis=1))):
+            axes.axvline((edge + 1) / size, color="black", linewidth=0.7)
+    else:
+        shown = np.unique(np.linspace(min(2, current), current, PANELS).round().astype(int))
+        rows, columns = math.ceil(len(shown) / 4), min(len(shown), 4)
+        figure = Figure((max(2.6 * columns, 7), 2.9 * rows + 0.5), dpi=110, layout="constrained")
+        for position, epoch in enumerate(shown.tolist(), 1):
+            axes = figure.add_subplot(rows, columns, position, xticks=[0, 1], yticks=[0, 1])
+            axes.imshow(colours(epoch).reshape(size, size, 3), extent=(0, 1, 0, 1), origin="lower")
+            axes.set_title(_title(agent.epochs[: epoch - 1]), fontsize=9)
+            for arm in range(instance.n_arms):
+                lead = means[:, arm] - np.delete(means, arm, axis=1).max(axis=1)
+                if lead.min() < 0 < lead.max():
+                    axes.contour(
+                        ticks, ticks, lead.reshape(size, size), [0], colors="k", linewidths=0.6
+                    )
+
+    key = {f"exploiting arm {arm}": colour for arm, colour in enumerate(palette[:8])}
+    key |= {"exploring": EXPLORING, "an arm screened out": SCREENED}
+    handles: list[Any] = [Patch(color=tuple(colour), label=name) for name, colour in key.items()]
+    handles.append(Line2D([], [], color="black", linewidth=0.7, label="true boundary"))
+    figure.legend(handles=handles, loc="outside lower center", ncols=5, frameon=False, fontsize=9)
+    if path is not None:
+        figure.savefig(path)
+    return figure
+
+
+def _palette(n_arms: int) -> np.ndarray:
+    from .curves import COLOURS
+
+    no_grey = np.array([colour for colour in COLOURS if len(set(colour)) > 1])
+    return 0.35 + 0.65 * no_grey[np.arange(n_arms) % len(no_grey)]
+
+
+def _title(earlier: Any) -> str:
+    if not earlier:
+        return "Epoch 1"
+    start, last = sum(epoch.steps for epoch in earlier) + 1, earlier[-1]
+    return (
+        f"Epoch {last.number + 1}, from step {start:,}\n"
+        f"ε = {last.tolerance:.2g}, H = {max(last.bandwidths):.2g}"
+    )
