@@ -25,7 +25,7 @@ from .storage import with_room
 
 PRESETS: Presets = {
     "published": {"exploration": 1.0, "bias_weight": 1.0},
-    "tuned": {"exploration": 0.15, "bias_weight": 0.02},
+    "tuned": {"exploration": 0.15, "bias_weight": 0.03},
 }
 MAX_SHORTCUT_BITS = 18
 NEVER = 2**62

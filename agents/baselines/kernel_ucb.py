@@ -12,6 +12,7 @@ from .jit import entry, helper, indices
 from .least_squares import add_row, leverage, new_fits, predict
 
 MAX_RANK = 10_000
+MIN_SCALE = 1e-9
 # A context is no new landmark if the others explain all but this much of its unit variance.
 EXPLAINED = 1e-8
 # Added to each landmark's variance, which bounds the condition number of their kernel matrix.
@@ -105,7 +106,7 @@ class KernelUCB(CompiledAgent):
     Args:
         exploration: The paper's η.
         ridge: The paper's γ.
-        length_scale: ℓ; by default 0.2√d, half the typical distance between uniform contexts.
+        length_scale: ℓ; by default 0.3√d, chosen on random problems.
         rank: The most landmarks to keep. A step costs O(K·rank²).
     """
 
@@ -126,8 +127,9 @@ class KernelUCB(CompiledAgent):
         super().__init__(dim=dim, n_arms=n_arms, horizon=horizon, seed=seed)
         ridge, rank = positive("ridge", ridge), count("rank", rank, 1, MAX_RANK)
         if length_scale is None:
-            length_scale = 0.2 * math.sqrt(self.dim)
-        length_scale = positive("length_scale", length_scale)
+            length_scale = 0.3 * math.sqrt(self.dim)
+        if positive("length_scale", length_scale) < MIN_SCALE:
+            raise ValueError(f"length_scale must be at least {MIN_SCALE}, not {length_scale}.")
         fits_in_memory(8 * (self.n_arms + 1) * (rank + 2) ** 2, "KernelUCB's fits", "Lower rank.")
         per_step = (self.n_arms / 2 + 2) * rank**2 + 2 * rank * self.dim
         ends_in_time((self.horizon or 0) * per_step, "KernelUCB", "Lower the horizon or rank.")
