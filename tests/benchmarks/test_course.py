@@ -9,12 +9,12 @@ import pytest
 from click.testing import CliRunner
 
 from smooth_bandit_benchmarks.cli import main
-from smooth_bandit_benchmarks.course import parts
-from smooth_bandit_benchmarks.course.assignments import ASSIGNMENTS
+from smooth_bandit_benchmarks.course import grading, parts
+from smooth_bandit_benchmarks.course.assignments import ASSIGNMENTS, Assignment
 from smooth_bandit_benchmarks.course.submission import Failure, Hang, Submission
 from smooth_bandit_benchmarks.specs import make_env
 
-SOLUTIONS = Path(__file__).parents[2] / "benchmarks" / "course" / "solutions"
+SOLUTIONS = Path(__file__).parents[2] / "docs" / "solutions"
 UCBOGRAM = (SOLUTIONS / "assignment1.py").read_text(encoding="utf-8")
 LINE = "SmoothBandit-v0:dim=1"
 
@@ -88,15 +88,17 @@ def test_the_contests_starter_plays_uniformly_and_earns_nothing(tmp_path):
     assert "no better than uniform play" in feedback
 
 
-def test_printing_a_lot_changes_no_mark_and_is_cut_short(grade, submit):
+def test_printing_a_lot_changes_no_mark_and_is_cut_short(submit):
     noisy = UCBOGRAM.replace(
         "        indices = [", "        print('\\033[2J0' * 99)\n        indices = ["
     )
-    marks = grade(submit(noisy).path)
-    assert marks["score"] == 100
-    assert re.search(r"printed 11,9\d\d,000 bytes", marks["output"])
-    assert len(marks["output"]) < 1_000
-    assert "\033" not in marks["output"]
+    submission, assignment = submit(noisy), Assignment("Short", ASSIGNMENTS[1].parts[:3])
+    given = list(grading.marks(submission, assignment, [0]))
+    words = grading.closing_words(submission, assignment, given)
+    assert "Total: 40/40" in words
+    assert re.search(r"printed 99\d,000 bytes", words)
+    assert len(words) < 1_000
+    assert "\033" not in words
 
 
 def test_an_endless_loop_is_located_and_waited_for_once(grade, submit):
