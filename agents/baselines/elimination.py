@@ -29,6 +29,23 @@ def confidence(rounds: float, budget: float) -> float:
 
 
 @helper
+def _arm_offsets(row: np.ndarray) -> range:
+    return range(HEADER, len(row), PER_ARM)
+
+
+@helper
+def _queue_next_arm(row: np.ndarray) -> float:
+    """Make the first active arm with the fewest pulls the next, and return those pulls."""
+    next_arm, fewest = 0, math.inf
+    for arm, at in enumerate(_arm_offsets(row)):
+        pulls = math.inf if row[at + ELIMINATED] else row[at + PULLS]
+        next_arm = arm if pulls < fewest else next_arm
+        fewest = min(fewest, pulls)
+    row[NEXT_ARM] = next_arm
+    return fewest
+
+
+@helper
 def record(
     cells: np.ndarray, cell: int, arm: int, reward: float, budget: float, factor: float
 ) -> None:
@@ -36,35 +53,34 @@ def record(
 
     Round τ ends when every active arm has τ pulls, so logged pulls may come in any order.
     """
-    cells[cell, HEADER + PER_ARM * arm + PULLS] += 1
-    cells[cell, HEADER + PER_ARM * arm + TOTAL] += reward
-    rounds, best = math.inf, -math.inf
-    for at in range(HEADER, cells.shape[1], PER_ARM):
-        if not cells[cell, at + ELIMINATED]:
-            rounds = min(rounds, cells[cell, at + PULLS])
-            best = max(best, cells[cell, at + TOTAL] / max(cells[cell, at + PULLS], 1.0))
-    floor = -math.inf
-    if rounds > cells[cell, ROUNDS]:
-        cells[cell, ROUNDS] = rounds
-        floor = best - factor * confidence(rounds, budget)
-    fewest = math.inf
-    for at in range(HEADER, cells.shape[1], PER_ARM):
-        pulls = cells[cell, at + PULLS]
-        if cells[cell, at + ELIMINATED]:
-            continue
-        if cells[cell, at + TOTAL] / max(pulls, 1.0) < floor:
-            cells[cell, at + ELIMINATED] = 1
-            cells[cell, SURVIVORS] -= 1
-        elif pulls < fewest:
-            fewest = pulls
-            cells[cell, NEXT_ARM] = (at - HEADER) // PER_ARM
+    row = cells[cell]
+    row[HEADER + PER_ARM * arm + PULLS] += 1
+    row[HEADER + PER_ARM * arm + TOTAL] += reward
+    rounds = _queue_next_arm(row)
+    if rounds == row[ROUNDS]:
+        return
+    row[ROUNDS], best, worst = rounds, -math.inf, math.inf
+    for at in _arm_offsets(row):
+        if not row[at + ELIMINATED]:
+            mean = row[at + TOTAL] / row[at + PULLS]
+            best, worst = max(best, mean), min(worst, mean)
+    # U² is at least 8/τ, which settles most rounds without a logarithm.
+    if (best - worst) * (best - worst) * rounds < 7.99 * factor * factor:
+        return
+    floor = best - factor * confidence(rounds, budget)
+    for at in _arm_offsets(row):
+        if not row[at + ELIMINATED] and row[at + TOTAL] / row[at + PULLS] < floor:
+            row[at + ELIMINATED] = 1
+            row[SURVIVORS] -= 1
+    _queue_next_arm(row)
 
 
 @helper
 def inherit(cells: np.ndarray, child: int, parent: int) -> None:
-    """Start a blank cell with another's active arms, and none of its statistics."""
+    """Start a blank cell with another's active arms, and none of its statistics.
+
+    Its next arm is set by the pull that must be recorded next.
+    """
     cells[child, SURVIVORS] = cells[parent, SURVIVORS]
-    for at in range(cells.shape[1] - PER_ARM, 0, -PER_ARM):
+    for at in _arm_offsets(cells[parent]):
         cells[child, at + ELIMINATED] = cells[parent, at + ELIMINATED]
-        if not cells[parent, at + ELIMINATED]:
-            cells[child, NEXT_ARM] = (at - HEADER) // PER_ARM

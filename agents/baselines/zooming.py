@@ -7,7 +7,23 @@ import numpy as np
 
 from ..checks import fits_in_memory
 from ..compiled import CompiledAgent, Rules, drive
-from .bins import bin_index
+from .ball_tree import (
+    BOUND,
+    CENTRE,
+    MAX_DEPTH,
+    OLDER,
+    PULLS,
+    RADIUS,
+    REACH,
+    TOTAL,
+    BallTree,
+    add_ball,
+    new_tree,
+    next_node,
+    set_bound,
+    squared_distance,
+    squared_gap,
+)
 from .constants import Presets, ends_in_time, holder_class, settle, weight
 from .jit import entry, helper
 from .storage import with_room
@@ -16,84 +32,68 @@ PRESETS: Presets = {
     "published": {"exploration": 1.0, "bias_weight": 1.0},
     "tuned": {"exploration": 0.1, "bias_weight": 0.4},
 }
-MAX_TILES = 2**20
-
-# A ball is a row of floats. REACH is its squared Euclidean radius, BOUND its pre-index, and OLDER
-# the ball before it in its tile, or -1.
-RADIUS, REACH, PULLS, TOTAL, BOUND, OLDER, CENTRE = range(7)
 
 
 class _State(NamedTuple):
     beta: float
     L: float
     width: float  # the confidence of a ball that has not been pulled
-    n_balls: np.ndarray  # by arm
-    lowest_bounds: np.ndarray  # by arm
-    balls: np.ndarray  # (room, arms, CENTRE + dim), in the order of their making
-    # Each tile's newest ball, or -1. Tiles cover the first two axes and are at least D = 1 wide, so
-    # only adjacent ones matter to a point. An empty border surrounds them.
-    newest: np.ndarray  # (arms, tiles + 2, tiles + 2)
+    tree: BallTree
 
 
 @helper
-def _tile(newest: np.ndarray, x: np.ndarray) -> tuple[int, int]:
-    per_axis = newest.shape[1] - 2
-    return 1 + bin_index(x[:1], per_axis), 1 + bin_index(x[1:2], per_axis)
-
-
-@helper
-def _squared_distance(balls: np.ndarray, ball: int, arm: int, x: np.ndarray) -> float:
-    total = 0.0
-    for axis in range(len(x)):
-        offset = x[axis] - balls[ball, arm, CENTRE + axis]
-        total += offset * offset
-    return total
+def _metric(state: _State, squared_length: float) -> float:
+    """D before its cap at 1."""
+    length = math.sqrt(squared_length)
+    return state.L * (length if state.beta == 1 else length**state.beta)
 
 
 @helper
 def _index(state: _State, ball: int, arm: int) -> float:
     """The ball's radius plus the least bound that any of the arm's balls gives at its centre."""
-    balls = state.balls
+    tree, balls, node = state.tree, state.tree.balls, 1
     centre = balls[ball, arm, CENTRE:]
-    bound = min(balls[ball, arm, BOUND], state.lowest_bounds[arm] + 1)
-    row, column = _tile(state.newest, centre)
-    for adjacent in range(9):
-        other = state.newest[arm, row - 1 + adjacent // 3, column - 1 + adjacent % 3]
+    bound = min(balls[ball, arm, BOUND], tree.lowest_bounds[arm, 1] + 1)
+    while node:
+        lead = bound - tree.lowest_bounds[arm, node]
+        enter = lead > 0 and _metric(state, squared_gap(tree, node, centre)) < lead
+        other = tree.newest[arm, node] if enter else -1
         while other >= 0:
-            lead = bound - balls[other, arm, BOUND]
-            if lead > 0:
-                distance = math.sqrt(_squared_distance(balls, other, arm, centre))
-                # A power is slow, and most balls are too far to matter even without it.
-                if state.L * min(distance, 1.0) < lead:
-                    distance = distance if state.beta == 1 else distance**state.beta
-                    bound = min(bound, balls[other, arm, BOUND] + state.L * distance)
+            if balls[other, arm, BOUND] < bound:
+                distance = _metric(state, squared_distance(tree, other, arm, centre))
+                bound = min(bound, balls[other, arm, BOUND] + distance)
             other = int(balls[other, arm, OLDER])
+        node = next_node(tree, node, enter)
     return balls[ball, arm, RADIUS] + bound
 
 
 @helper
 def _best_ball(state: _State, x: np.ndarray, arm: int) -> tuple[int, float]:
     """Of the arm's smallest balls that hold x, the oldest with the largest index; and its index."""
-    balls, best_ball, smallest, best = state.balls, 0, 1.0, -math.inf
-    row, column = _tile(state.newest, x)
-    for adjacent in range(9):
-        ball = state.newest[arm, row - 1 + adjacent // 3, column - 1 + adjacent % 3]
-        while ball > 0:
-            radius = balls[ball, arm, RADIUS]
-            if radius <= smallest and (
-                _squared_distance(balls, ball, arm, x) <= balls[ball, arm, REACH]
-            ):
-                index = _index(state, ball, arm)
-                if radius < smallest or index > best or (index == best and ball < best_ball):
-                    best_ball, smallest, best = ball, radius, index
-            ball = int(balls[ball, arm, OLDER])
-    return best_ball, best if best_ball else _index(state, best_ball, arm)
+    tree, balls = state.tree, state.tree.balls
+    best_ball, smallest, best = 0, 1.0, -math.inf
+    for walk in range(2):  # The first only finds the smallest radius.
+        node = 1
+        while node:
+            enter = squared_gap(tree, node, x) <= tree.widest_reaches[arm, node]
+            ball = tree.newest[arm, node] if enter else -1
+            while ball >= 0:
+                if balls[ball, arm, RADIUS] <= smallest and (
+                    squared_distance(tree, ball, arm, x) <= balls[ball, arm, REACH]
+                ):
+                    smallest = balls[ball, arm, RADIUS]
+                    index = _index(state, ball, arm) if walk else -math.inf
+                    if index > best or (index == best and ball < best_ball):
+                        best_ball, best = ball, index
+                ball = int(balls[ball, arm, OLDER])
+            node = next_node(tree, node, enter)
+    return best_ball, best
 
 
 @entry
 def _choose(state: _State, x: np.ndarray, draw: float) -> int:
     best_arm, best = 0, -math.inf
-    for arm in range(len(state.n_balls)):
+    for arm in range(len(state.tree.n_balls)):
         index = _best_ball(state, x, arm)[1]
         if index > best:
             best_arm, best = arm, index
@@ -102,29 +102,16 @@ def _choose(state: _State, x: np.ndarray, draw: float) -> int:
 
 @entry
 def _learn(state: _State, x: np.ndarray, arm: int, reward: float) -> bool:
-    balls, n_balls, lowest_bounds = state.balls, state.n_balls, state.lowest_bounds
-    ball = balls[_best_ball(state, x, arm)[0], arm]
-    was_lowest = ball[BOUND] == lowest_bounds[arm]
+    tree, chosen = state.tree, _best_ball(state, x, arm)[0]
+    ball = tree.balls[chosen, arm]
     ball[PULLS] += 1
     ball[TOTAL] += reward
     confidence = state.width / math.sqrt(1 + ball[PULLS])
-    ball[BOUND] = ball[TOTAL] / ball[PULLS] + ball[RADIUS] + confidence
-    if was_lowest:
-        lowest_bounds[arm] = math.inf
-        for other in range(n_balls[arm]):
-            lowest_bounds[arm] = min(lowest_bounds[arm], balls[other, arm, BOUND])
-    lowest_bounds[arm] = min(lowest_bounds[arm], ball[BOUND])
+    set_bound(tree, chosen, arm, ball[TOTAL] / ball[PULLS] + ball[RADIUS] + confidence)
     if confidence <= ball[RADIUS]:
-        child, (row, column) = balls[n_balls[arm], arm], _tile(state.newest, x)
-        child[RADIUS] = ball[RADIUS] / 2
-        child[REACH] = (child[RADIUS] / state.L) ** (2 / state.beta)
-        child[BOUND] = child[RADIUS] + state.width
-        for axis in range(len(x)):
-            child[CENTRE + axis] = x[axis]
-        lowest_bounds[arm] = min(lowest_bounds[arm], child[BOUND])
-        child[OLDER], state.newest[arm, row, column] = state.newest[arm, row, column], n_balls[arm]
-        n_balls[arm] += 1
-    return n_balls[arm] == len(balls)
+        radius = ball[RADIUS] / 2
+        add_ball(tree, arm, x, radius, (radius / state.L) ** (2 / state.beta), radius + state.width)
+    return tree.n_balls[arm] == len(tree.balls)
 
 
 @entry
@@ -191,22 +178,20 @@ class Zooming(CompiledAgent):
         L *= weight(constants, "bias_weight")
         width = 4 * weight(constants, "exploration") * math.sqrt(math.log(horizon))
 
-        most_tiles = math.isqrt(min(horizon, MAX_TILES // n_arms))
-        per_axis = int(min(max(L, 1.0), most_tiles**beta) ** (1 / beta))
-        floats = n_arms * (CENTRE + dim) * _expected_balls(horizon, dim, beta, L, width)
-        cure = "Lower the horizon or dim, or use abse."
-        ends_in_time(horizon * floats * min(3 / per_axis, 1.0) ** min(dim, 2), "Zooming", cure)
-        fits_in_memory(8 * floats, "Zooming's balls", cure)
-
-        balls, centre = np.zeros((2, n_arms, CENTRE + dim)), np.full(dim, 0.5)
-        balls[0, :, RADIUS], balls[0, :, BOUND], balls[0, :, OLDER] = 1, 1 + width, -1
-        balls[0, :, CENTRE:] = centre
-        newest = np.full((n_arms, per_axis + 2, per_axis + 2), -1)
-        row, column = _tile(newest, centre)
-        newest[:, row, column] = 0
-        n_balls, lowest_bounds = np.ones(n_arms, np.int64), np.full(n_arms, 1 + width)
-        self._state = _State(beta, L, width, n_balls, lowest_bounds, balls, newest)
+        n_balls, cure = (
+            _expected_balls(horizon, dim, beta, L, width),
+            "Lower the horizon or dim, or use abse.",
+        )
+        # The tree spares less and less of a search as the dimension grows.
+        visited = n_balls ** (1 - 1 / dim) + n_balls / 2**MAX_DEPTH
+        ends_in_time(horizon * n_arms * (CENTRE + dim) * visited, "Zooming", cure)
+        fits_in_memory(8 * n_arms * (CENTRE + dim) * n_balls, "Zooming's balls", cure)
+        tree = new_tree(dim, n_arms, n_balls)
+        for arm in range(n_arms):
+            add_ball(tree, arm, np.full(dim, 0.5), radius=1.0, reach=math.inf, bound=1 + width)
+        self._state = _State(beta, L, width, tree)
 
     def _maintain(self) -> None:
-        balls = self._state.balls
-        self._state = self._state._replace(balls=with_room(balls, len(balls) + 1))
+        tree = self._state.tree
+        balls = with_room(tree.balls, len(tree.balls) + 1)
+        self._state = self._state._replace(tree=tree._replace(balls=balls))
