@@ -146,7 +146,8 @@ def _game(dim: int, n_arms: int, steps: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _is_repeatable(subject: _Subject) -> bool:
     """Whether two fresh agents play alike; if they should, say why they do not."""
-    shape, shared = subject.shapes[0], []
+    shape = subject.shapes[0]
+    shared: list[str] = []
 
     def fresh_run(global_seed: int) -> list[int]:
         with global_randomness(global_seed):

@@ -94,7 +94,7 @@ class MABWiser(BlockAgent):
             return (self._steps + np.arange(len(contexts))) % self.n_arms
         # A user's policy may be random, so each step needs its own draw; ours are not.
         size = 1 if self._is_users else len(contexts)
-        names = []
+        names: list[Any] = []
         for start in range(0, len(contexts), size):
             with self._drawing_from(draws[start]):
                 chosen = self.model.predict(self._features(contexts[start : start + size]))

@@ -50,7 +50,7 @@ class _SB3Agent(Agent):
         self.model.set_logger(Logger(None, []))
         self.model.policy.set_training_mode(False)
         space = self.model.observation_space
-        self._low, self._high = (space.low, space.high) if space.is_bounded() else (0.0, 1.0)
+        self._bounds: Any = (space.low, space.high) if space.is_bounded() else (0.0, 1.0)
 
     def _check_spaces(self, model: Any, actions: Any) -> None:
         if model.observation_space.shape != (self.dim,) or model.action_space != actions:
@@ -63,7 +63,8 @@ class _SB3Agent(Agent):
 
     def _observations(self, contexts: np.ndarray) -> np.ndarray:
         """The cube, stretched over the model's observation space."""
-        return (self._low + (self._high - self._low) * contexts).astype(np.float32)
+        low, high = self._bounds
+        return (low + (high - low) * contexts).astype(np.float32)
 
     def _tensor(self, array: np.ndarray) -> Any:
         import torch

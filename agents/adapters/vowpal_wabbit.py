@@ -30,7 +30,8 @@ class VowpalWabbit(Agent):
 
     Args:
         gamma_scale: How greedy SquareCB is.
-        levels: Tiles have sides 1/2 to 1/2^levels. With 0 the model is linear.
+        levels: Tiles have sides 1/2 to 1/2^levels. With 0 the model is linear. By default 6,
+            or as many as keep the finest grid to 512 tiles, since empty tiles only add noise.
         model: Your own `Workspace`, with `--cb_explore_adf` and an interaction such as `-q xa`. The
             agent trains a copy, kept as `agent.model`.
     """
@@ -43,11 +44,13 @@ class VowpalWabbit(Agent):
         horizon: int | None = None,
         seed: int | None = None,
         gamma_scale: float = 30.0,
-        levels: int = 6,
+        levels: int | None = None,
         model: Any = None,
     ) -> None:
         super().__init__(dim=dim, n_arms=n_arms, horizon=horizon, seed=seed)
         vw = library("vowpalwabbit", "peers")
+        if levels is None:
+            levels = min(6, max(1, 9 // self.dim))
         self._levels = count("levels", levels, 0, MAX_LEVELS)
         if model is None:
             scale = positive("gamma_scale", gamma_scale)

@@ -73,7 +73,7 @@ def surviving_arms(rng: np.random.Generator) -> Iterator[Case]:
         arms = sorted(rng.choice(9, 4, replace=False).tolist())
         values, errors = rng.random(4), rng.uniform(0.02, 0.15, 4)
         beaten = (values - values[:, None] > 1.5 * (errors + errors[:, None])).any(axis=1)
-        kept = [arm for arm, out in zip(arms, beaten, strict=True) if not out]
+        kept = np.array(arms)[~beaten].tolist()
         yield Case((arms, values.tolist(), errors.tolist(), 1.5), kept, "Keep the arms' order.")
 
 

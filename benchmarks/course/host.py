@@ -64,13 +64,13 @@ class Host:
 
     def _agent_class(self, name: str | None) -> Any:
         names = vars(self.module)
-        if callable(found := names.get(name or "Agent")):
-            return found
         own = [v for v in names.values() if isinstance(v, type) and v.__module__ == MODULE]
         agents = [candidate for candidate in own if hasattr(candidate, "act")]
-        if name or len(agents) != 1:
+        if name is None and len(agents) == 1:  # Even beside an imported base class named Agent.
+            return agents[0]
+        if not callable(found := names.get(name or "Agent")):
             raise Fault(f"The file defines no class {name or 'Agent'}, with act and update.")
-        return agents[0]
+        return found
 
 
 def describe(error: BaseException) -> str:

@@ -93,7 +93,7 @@ def from_memory(contexts: Any, labels: Any) -> Table:
 
 def _as_array(data: Any, name: str) -> np.ndarray:
     if np.ma.isMaskedArray(data):
-        return np.where(np.ma.getmaskarray(data), None, data.data)
+        return np.where(np.ma.getmaskarray(data), np.array(None), data.data)
     try:
         return np.asarray(data.toarray() if hasattr(data, "toarray") else data)
     except ValueError:
