@@ -8,11 +8,6 @@ from numba import njit
 
 from .base import Agent
 
-# For choose, learn and their helpers. Inlining spares the loop a call and reference counts.
-rule = njit(cache=True, inline="always", error_model="numpy")
-# For everything else that is compiled.
-compiled = njit(cache=True, error_model="numpy")
-
 
 class Rules(NamedTuple):
     """An agent's compiled functions.

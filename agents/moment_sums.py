@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from .compiled import compiled
+from .jit import entry
 from .monomials import Monomials, count_monomials, fill_powers, monomials
 
 PAIRS_AT_ONCE = 2**20
@@ -96,7 +96,7 @@ class Groups:
         return balls
 
 
-@compiled
+@entry
 def _add_shifted(
     totals: np.ndarray,
     counts: np.ndarray,
@@ -180,7 +180,7 @@ class CellSums:
         return max(float(squares / n - (total / n) ** 2), 0.0)
 
 
-@compiled
+@entry
 def _add_to_cells(
     sums: np.ndarray,
     per_axis: int,

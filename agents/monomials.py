@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiled import rule
+from .jit import helper
 
 
 class Monomials(NamedTuple):
@@ -58,7 +58,7 @@ def evaluate(offsets: np.ndarray, degree: int) -> np.ndarray:
     return values
 
 
-@rule
+@helper
 def fill_powers(
     offset: np.ndarray, parents: np.ndarray, axes: np.ndarray, powers: np.ndarray
 ) -> None:

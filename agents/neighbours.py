@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .checks import fits_in_memory
-from .compiled import compiled, rule
+from .jit import entry, helper
 
 MOST_BUCKETS = 2**18
 
@@ -31,12 +31,12 @@ def indexed(rows: np.ndarray, n_arms: int, capacity: int, radius: float) -> Neig
     return index
 
 
-@rule
+@helper
 def _bucket(value: float, per_axis: int) -> int:
     return max(0, min(int(value * per_axis), per_axis - 1))
 
 
-@rule
+@entry
 def insert(index: Neighbours, x: np.ndarray, arm: int, reward: float) -> None:
     row, bucket, dim = index.size[0], 0, len(x)
     for axis in range(dim):
@@ -48,13 +48,13 @@ def insert(index: Neighbours, x: np.ndarray, arm: int, reward: float) -> None:
     index.size[0] += 1
 
 
-@compiled
+@entry
 def _insert_all(index: Neighbours, rows: np.ndarray) -> None:
     for row in rows:
         insert(index, row[:-2], int(row[-1]), row[-2])
 
 
-@rule
+@helper
 def _span(x: np.ndarray, axis: int, radius: float, per_axis: int) -> tuple[int, int]:
     low = high = 0
     if axis < len(x):
@@ -62,7 +62,7 @@ def _span(x: np.ndarray, axis: int, radius: float, per_axis: int) -> tuple[int, 
     return low, high + 1
 
 
-@compiled
+@entry
 def gather(index: Neighbours, x: np.ndarray, radius: float, arm: int, found: np.ndarray) -> int:
     """Write the arm's samples within `radius` of x to the columns of `found`, each as its context
     and then its reward, and return how many there are."""

@@ -2,11 +2,14 @@
 
 import os
 import pickle
+import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -105,6 +108,31 @@ def _exit_with_parent(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
+def _play_on_worker(
+    position: int, problem: bytes, agent: bytes, seed: int
+) -> tuple[int, Run | Failure]:
+    """A user's agent gets a process of its own, because it may draw from the global `random`, as
+    Dask's own threads do."""
+    label, recipe = pickle.loads(agent)
+    if isinstance(recipe.source, str):
+        return _play_parcel(position, problem, agent, seed)
+    with tempfile.TemporaryDirectory() as folder:
+        parcel = Path(folder, "parcel")
+        parcel.write_bytes(pickle.dumps((position, problem, agent, seed)))
+        code = f"from {__name__} import _play_file; _play_file({str(parcel)!r}, {os.getpid()})"
+        done = subprocess.run([sys.executable, "-c", code], stderr=subprocess.PIPE, check=False)
+        if done.returncode == 0 and parcel.with_name("outcome").exists():
+            return pickle.loads(parcel.with_name("outcome").read_bytes())
+    cause = f"{done.stderr.decode(errors='replace')}Its process ended with {done.returncode}."
+    return position, Failure(pickle.loads(problem).label, label, seed, cause)
+
+
+def _play_file(path: str, parent: int) -> None:
+    _exit_with_parent(parent)
+    outcome = _play_parcel(*pickle.loads(Path(path).read_bytes()))
+    Path(path).with_name("outcome").write_bytes(pickle.dumps(outcome))
+
+
 def _on_dask(tasks: list[Task], scheduler: str) -> Finished:
     try:
         from distributed import Client, KilledWorker, as_completed
@@ -126,7 +154,7 @@ def _on_dask(tasks: list[Task], scheduler: str) -> Finished:
         # A task, unlike scattered data, is simply done again if the worker that held it dies.
         problems = {p: client.submit(bytes, p, pure=False) for p in {p for p, _, _ in parcels}}
         positions = {
-            client.submit(_play_parcel, position, problems[problem], *rest, pure=False): position
+            client.submit(_play_on_worker, position, problems[problem], *rest, pure=False): position
             for position, (problem, *rest) in enumerate(parcels)
         }
         for future in as_completed(positions, loop=client.loop):

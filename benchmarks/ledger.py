@@ -8,7 +8,7 @@ LINEAR_CHECKPOINTS = 50
 
 
 def checkpoints(horizon: int) -> np.ndarray:
-    """Steps at which a curve is kept: log-spaced, with even ones so that a linear plot is smooth."""
+    """Steps at which a curve is kept: log-spaced, and evenly spaced for a linear plot."""
     exponents = np.arange(0, np.log10(horizon), 1 / CHECKPOINTS_PER_DECADE)
     steps = np.concatenate([10**exponents, np.linspace(0, horizon, LINEAR_CHECKPOINTS + 1)[1:]])
     return np.unique(np.clip(np.rint(steps), 1, horizon).astype(np.int64))

@@ -1,7 +1,6 @@
 """Checks of users' arguments, with messages that name the cause and the cure."""
 
 import difflib
-import math
 from collections.abc import Iterable
 from numbers import Real
 
@@ -15,7 +14,7 @@ def whole_number(name: str, value: object, low: int, high: int) -> int:
     if isinstance(value, Real) and not isinstance(value, bool):
         number = float(value)
         if number.is_integer() and low <= number <= high:
-            return int(math.trunc(value))
+            return int(value)  # type: ignore[call-overload]
     raise ValueError(f"{name} must be a whole number from {low} to {high:,}, not {value!r}.")
 
 

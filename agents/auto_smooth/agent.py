@@ -22,16 +22,19 @@ REFIT_GROWTH = 1.06
 PRIOR_GROWTH = 1.2
 BASIS_GROWTH = 1.7
 FEWEST_WAVES = 24
-MOST_WAVES = 320
+MOST_WAVES = 800  # for two arms; more arms get fewer, to bound the cost
 # A wave joins the basis when the pulls so far would shrink its prior variance by this share.
 WORTH_A_FEATURE = 0.3
-SKETCH_ROWS = 32
+CHEAP_WAVES = 130
+TAIL_DEGREES = 3.0
+FLOOR = 0.02
+SKETCH_ROWS = 12
 OVERSAMPLING = 30.0
 PENDING_ROWS = 2_048
 DETAIL_FROM = 20_000
-BOLDNESS = 1.0
-BOLDNESS_BY_LAG = 0.7
-BOLDNESS_BY_TIME = 0.0
+BOLDNESS = 1.5
+BOLDNESS_BY_LAG = 0.2
+BOLDNESS_BY_TIME = 0.05
 # Pulls' worth of weight on the guess that noise makes up all of the rewards' variance.
 NOISE_PRIOR = 2.0
 # Pulls' worth of weight on the guess that an arm is as noisy as the others.
@@ -66,12 +69,13 @@ class AutoSmooth(CompiledAgent):
         self._noises = np.zeros(n_arms)
         self._fits: list[Posterior] = []
         self._variances: list[np.ndarray] = []
+        self._boosts = np.ones((n_arms, self._evidence.basis.size))
         self._prior_due = self._basis_due = 0.0
         self._origin, self._tallies = np.zeros(1), np.zeros((n_arms, 4))
         self._counters = np.array([0, 2 * n_arms, 0])
         self._pending = np.zeros((PENDING_ROWS, dim)), np.zeros((PENDING_ROWS, 3))
         size = self._evidence.basis.size
-        self._publish(np.zeros((n_arms, size)), np.zeros((n_arms, 0, size), np.float32))
+        self._publish(np.zeros((n_arms, size)))
 
     def _maintain(self) -> None:
         counters = self._counters
@@ -94,6 +98,8 @@ class AutoSmooth(CompiledAgent):
             self._choose_basis(steps, spread)
             self._variances = []
         basis, arms = self._evidence.basis, range(self.n_arms)
+        if not self._variances:
+            self._floor = np.exp(Prior(self.dim, 1).log_variances(basis, 0)[0])
         # Bounds the condition number on noiseless rewards.
         self._noises = np.maximum(self._noises, spread * max(1e-6, 1e-11 * steps))
         if steps >= self._prior_due:
@@ -101,15 +107,16 @@ class AutoSmooth(CompiledAgent):
             self._improve_prior(level, spread)
             self._variances = []
         self._variances = self._variances or [
-            self._prior.averaged_variances(basis, a) for a in arms
+            self._prior.averaged_variances(basis, a, steps) for a in arms
         ]
-        self._fits = [self._fit(arm, level, spread * self._variances[arm]) for arm in arms]
+        priors = spread * (self._boosts * self._variances + self._floor * FLOOR)
+        self._fits = [self._fit(arm, level, priors[arm]) for arm in arms]
 
         means = np.array([fit.mean for fit in self._fits])
         means[:, 0] += level
         if len(self._detail.axes):
             self._detail.refit(basis.at(self._detail.centres) @ means.T, self._noises)
-        self._publish(means, self._sketches())
+        self._publish(means)
         self._noises = self._estimate_noises(spread)
 
     def _fit(self, arm: int, level: float, variances: np.ndarray) -> Posterior:
@@ -123,8 +130,12 @@ class AutoSmooth(CompiledAgent):
         scores = []
         for arm in range(self.n_arms):
             logs, slopes = self._prior.log_variances(self._evidence.basis, arm)
-            variances = spread * np.exp(np.maximum(logs, -40))
-            scores.append(likelihood_score(self._fit(arm, level, variances), variances, slopes))
+            smooth = spread * np.exp(np.maximum(logs, -40))
+            variances = smooth * self._boosts[arm]
+            fit = self._fit(arm, level, variances)
+            scores.append(likelihood_score(fit, variances, slopes))
+            learnt = 1 - (fit.root**2).sum(axis=0) / variances
+            self._boosts[arm] = (TAIL_DEGREES + fit.mean**2 / smooth) / (TAIL_DEGREES + learnt)
         self._prior.improve(scores)
 
     def _estimate_noises(self, spread: float) -> np.ndarray:
@@ -140,42 +151,40 @@ class AutoSmooth(CompiledAgent):
 
     def _choose_basis(self, steps: int, spread: float) -> None:
         fewest = FEWEST_WAVES + self.dim
-        most = max(fewest, min(MOST_WAVES, int(4 * math.sqrt(steps))))
+        most = max(fewest, min(int(MOST_WAVES * math.sqrt(2 / self.n_arms)), steps))
         candidates = Basis(self._prior.likeliest_waves(most))
         worth = np.max(
             [
-                self._prior.averaged_variances(candidates, arm) * spread * pulls / noise
+                self._prior.averaged_variances(candidates, arm, steps) * spread * pulls / noise
                 for arm, (pulls, noise) in enumerate(
                     zip(self._tallies[:, 0], self._noises, strict=True)
                 )
             ],
             axis=0,
         )
-        wanted = max(fewest, np.count_nonzero(worth[1 + self.dim :] > WORTH_A_FEATURE))
+        worth = worth[1 + self.dim :]
+        price = WORTH_A_FEATURE * (1 + (np.arange(len(worth)) / CHEAP_WAVES) ** 2)
+        wanted = max(fewest, np.count_nonzero(worth > price))
         basis = Basis(candidates.waves[:wanted])
+        kept = basis.positions_in(self._evidence.basis)
+        self._boosts = np.where(kept < 0, 1.0, self._boosts[:, kept])
         self._evidence.rebase(basis, self._fits, self._state.means, self._state.noises)
-        if wanted == most and steps >= DETAIL_FROM and not len(self._detail.axes):
+        if worth[wanted - 1] > 1 and steps >= DETAIL_FROM and not len(self._detail.axes):
             self._detail = Detail(basis.waves.max(axis=0).astype(float), self.n_arms)
 
-    def _sketches(self) -> np.ndarray:
-        """A random projection of each posterior's root, which keeps variances but for a few
-        percent. One serves all arms, so that its errors largely cancel between them."""
-        size = self._evidence.basis.size
-        signs = self._sketch_rng.choice([-1.0, 1.0], size)
-        sketches = np.zeros((self.n_arms, SKETCH_ROWS, size), np.float32)
-        projection = np.zeros((SKETCH_ROWS, size))
-        projection[np.arange(size) % SKETCH_ROWS, np.arange(size)] = signs
-        for arm, fit in enumerate(self._fits):
-            sketches[arm] = projection @ fit.root / math.sqrt(self._noises[arm])
-        return sketches
-
-    def _publish(self, means: np.ndarray, sketches: np.ndarray) -> None:
+    def _publish(self, means: np.ndarray) -> None:
         """Hand the compiled rules a new model."""
         evidence, detail, size = self._evidence, self._detail, means.shape[1]
-        boldness = BOLDNESS + BOLDNESS_BY_TIME * math.log(1 + self._counters[STEPS])
+        roots = np.zeros((self.n_arms, -(-size // SKETCH_ROWS) * SKETCH_ROWS, size), np.float32)
+        for arm, fit in enumerate(self._fits):
+            roots[arm, :size] = fit.root / math.sqrt(self._noises[arm])
+        signs = np.float32(2) * (self._sketch_rng.random((roots.shape[1], 1)) < 0.5) - 1
+        sketches = (signs * roots).reshape(self.n_arms, -1, SKETCH_ROWS, size).sum(axis=1)
+        boldness = BOLDNESS * ((20 + self._counters[STEPS]) / 3000) ** BOLDNESS_BY_TIME
         self._state = State(
             recipe=evidence.basis.recipe,
             means=means,
+            roots=roots,
             sketches=sketches,
             noises=self._noises.copy(),
             boldness=np.array([boldness, BOLDNESS_BY_LAG]),
@@ -194,7 +203,7 @@ class AutoSmooth(CompiledAgent):
             context=np.full(self.dim, np.nan),
             features=np.zeros(size),
             single=np.zeros(size, np.float32),
-            forecasts=np.zeros((self.n_arms, 2)),
+            forecasts=np.zeros((self.n_arms, 3)),
         )
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import compiled
+from ..jit import entry
 
 # Cosines are flat at the ends of their interval, so it reaches this far beyond the cube.
 PADDING = 0.2
@@ -48,19 +48,19 @@ class Basis:
         return np.array([*range(fixed), *(known.get(wave.tobytes(), -1) for wave in self.waves)])
 
 
-@compiled
+@entry
 def fill_features(recipe: Recipe, x: np.ndarray, features: np.ndarray) -> None:
     """Every factor has variance about 1 on the cube."""
     highest, factors, table = recipe
-    entry = 1
+    start = 1
     for axis in range(len(x)):
-        table[entry] = math.sqrt(12.0) * (x[axis] - 0.5)
+        table[start] = math.sqrt(12.0) * (x[axis] - 0.5)
         cosine = math.cos(BASE_FREQUENCY * (x[axis] + PADDING)) if highest[axis] else 0.0
         before, now = math.sqrt(2.0), math.sqrt(2.0) * cosine
         for frequency in range(1, highest[axis] + 1):
-            table[entry + frequency] = now
+            table[start + frequency] = now
             before, now = now, 2 * cosine * now - before
-        entry += highest[axis] + 1
+        start += highest[axis] + 1
     for j in range(len(features)):
         features[j] = table[factors[j, 0]]
     for position in range(1, factors.shape[1]):
@@ -68,7 +68,7 @@ def fill_features(recipe: Recipe, x: np.ndarray, features: np.ndarray) -> None:
             features[j] *= table[factors[j, position]]
 
 
-@compiled
+@entry
 def _fill_rows(recipe: Recipe, contexts: np.ndarray, features: np.ndarray) -> None:
     for row in range(len(contexts)):
         fill_features(recipe, contexts[row], features[row])

@@ -1,4 +1,4 @@
-"""Each arm's regression sums, and the weighted sample of pulls that extends them to new features."""
+"""Each arm's regression sums, and a sample of pulls that extends them to new features."""
 
 from collections.abc import Iterator
 
@@ -12,9 +12,11 @@ ROWS_AT_ONCE = 1_024
 
 
 class Evidence:
-    """Attributes:
-    grams, responses, squares: Each arm's ΦᵀΦ, Φᵀy and yᵀy.
-    complete: Whether the whole sample is still held. Once it outgrows its memory the basis is final.
+    """What the pulls so far say, in one basis.
+
+    Attributes:
+        grams, responses, squares: Each arm's ΦᵀΦ, Φᵀy and yᵀy.
+        complete: Whether the sample is still held. Once it outgrows its limit the basis is final.
     """
 
     def __init__(self, basis: Basis, n_arms: int) -> None:
@@ -43,7 +45,7 @@ class Evidence:
     def rebase(
         self, basis: Basis, fits: list[Posterior], means: np.ndarray, noises: np.ndarray
     ) -> None:
-        """Move to another basis; `fits`, `means` and `noises` describe the fit on the present one."""
+        """Move to another basis. The other arguments describe the fit on the present one."""
         kept = basis.positions_in(self.basis)
         new = kept < 0
         grams, responses = self.grams[:, kept][:, :, kept], self.responses[:, kept]
@@ -59,7 +61,7 @@ class Evidence:
                     response += (
                         rewards + (weights - 1) * (features[:, :old] @ means[arm])
                     ) @ features
-                # The pulls that were not kept tell of a new feature as far as it resembles old ones.
+                # Pulls that were not kept tell of a new feature as far as it resembles old ones.
                 unkept = self.responses[arm] - response[:old]
                 shift = fit.root.T @ (fit.root @ unkept) / noises[arm]
                 responses[arm, new] = response[old:] + cross[:, :old] @ shift

@@ -10,16 +10,17 @@ from .basis import BASE_FREQUENCY, Basis
 # waves, in units of the rewards' variance; the Matérn length and smoothness ν; and the discount
 # for each further axis in a wave, which near 0 makes the model additive.
 CONSTANT, LINEAR, WAVES, LENGTH, SMOOTHNESS, INTERACTION = range(6)
-CENTRES = [math.log(v) for v in (0.1, 0.03, 0.15, 0.2, 3.0, 0.7)]
-SPREADS = [1.0, 1.5, 1.5, 0.7, 0.8, 1.0]
+CENTRES = [math.log(v) for v in (0.2, 0.04, 0.15, 0.22, 2.3, 0.7)]
+SPREADS = [1.0, 1.5, 1.4, 0.7, 0.8, 1.0]
 LENGTH_POWER = 0.5
 # How far one axis, or one arm, may stray from what is shared.
 AXIS_LENGTH_SPREAD = 0.4
-AXIS_RELEVANCE_SPREAD = 1.0
-ARM_SPREADS = {LINEAR: 1.0, WAVES: 1.5, LENGTH: 0.3}
+AXIS_RELEVANCE_SPREAD = 0.6  # times 1 + log d: with more axes, more of them are idle
+ARM_SPREADS = {LINEAR: 1.0, WAVES: 1.8, LENGTH: 0.4}
 LARGEST_STEP = 0.7
-LARGEST_DOUBT = 2.0
-DOUBT = 0.5
+LARGEST_DOUBT = 2.5
+DOUBT = 0.17
+DOUBT_BY_TIME = 0.2
 
 
 class Prior:
@@ -28,7 +29,8 @@ class Prior:
     def __init__(self, dim: int, n_arms: int) -> None:
         self._dim = dim
         self._shared = len(CENTRES) + 2 * dim
-        spreads = [*SPREADS, *[AXIS_LENGTH_SPREAD] * dim, *[AXIS_RELEVANCE_SPREAD] * dim]
+        relevance = AXIS_RELEVANCE_SPREAD * (1 + math.log(dim))
+        spreads = [*SPREADS, *[AXIS_LENGTH_SPREAD] * dim, *[relevance] * dim]
         self._precision = np.array([*spreads, *[*ARM_SPREADS.values()] * n_arms]) ** -2.0
         self._centre = np.zeros(len(self._precision))
         self._centre[: len(CENTRES)] = CENTRES
@@ -69,13 +71,18 @@ class Prior:
         slopes[:, self._shared :] = slopes[:, list(ARM_SPREADS)]
         return logs, slopes
 
-    def averaged_variances(self, basis: Basis, arm: int) -> np.ndarray:
+    def averaged_variances(self, basis: Basis, arm: int, steps: int) -> np.ndarray:
         """Variances averaged over what is still unknown of the parameters, so that an arm that has
         only looked flat keeps room for a hill."""
         logs, slopes = self.log_variances(basis, arm)
         columns = self.columns(arm)
         doubts = ((slopes @ self._covariance[np.ix_(columns, columns)]) * slopes).sum(axis=1)
-        return np.exp(np.maximum(logs + np.minimum(DOUBT * doubts, LARGEST_DOUBT), -40))
+        return np.exp(
+            np.maximum(
+                logs + np.minimum(DOUBT * (steps / 2000) ** DOUBT_BY_TIME * doubts, LARGEST_DOUBT),
+                -40,
+            )
+        )
 
     def improve(self, scores: list[tuple[np.ndarray, np.ndarray]]) -> None:
         """One step of Fisher scoring, from each arm's gradient and information in its columns."""
@@ -87,7 +94,7 @@ class Prior:
             information[np.ix_(columns, columns)] += arm_information
         self._covariance = np.linalg.inv(information)
         step = self._covariance @ gradient
-        self.parameters += step / max(1.0, np.abs(step).max() / LARGEST_STEP)
+        self.parameters += np.clip(step, -LARGEST_STEP, LARGEST_STEP)
 
     def likeliest_waves(self, n: int) -> np.ndarray:
         """The n waves of largest variance, largest first, by a beam search over the axes."""

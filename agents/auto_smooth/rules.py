@@ -6,17 +6,24 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from ..compiled import Rules, compiled, drive, rule
+from ..compiled import Rules, drive
+from ..jit import entry, helper
 from .basis import Recipe, fill_features
 
 STEPS, REFIT_AT, KEPT = range(3)
+# A sketched variance is nearly always within this factor of the exact one.
+SKETCH_DOUBT = 3.0
+
+# Reordered sums vectorise. Both paths run the same compiled code, so they still agree exactly.
+vectorised = njit(cache=True, fastmath={"reassoc", "contract"}, no_cfunc_wrapper=True, _nrt=False)
 
 
 class State(NamedTuple):
     # The model, frozen between refits. Rewards are counted from `origin`.
     recipe: Recipe
     means: np.ndarray  # (arms, features)
-    sketches: np.ndarray  # (arms, rows, features); |sketch @ features|² is variance over noise
+    roots: np.ndarray  # lower triangular; |root @ features|² is the leverage: variance over noise
+    sketches: np.ndarray  # a random projection of the roots to a few rows
     noises: np.ndarray  # (arms,); 0 until rewards have varied
     boldness: np.ndarray  # (2,); see _choose
     oversampling: float
@@ -36,11 +43,25 @@ class State(NamedTuple):
     context: np.ndarray
     features: np.ndarray
     single: np.ndarray  # the features in single precision
-    forecasts: np.ndarray  # (arms, 2): mean, and variance over noise
+    forecasts: np.ndarray  # (arms, 3): mean, sketched leverage, exact variance
 
 
-# Reordered sums vectorise. Both paths run this one function, so they still agree exactly.
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@vectorised
+def _squared_norm(matrix: np.ndarray, vector: np.ndarray, triangular: bool) -> float:
+    """|matrix @ vector|², four rows at a time."""
+    total = 0.0
+    for row in range(0, len(matrix), 4):
+        a = b = c = d = np.float32(0)
+        for j in range(min(len(vector), (row | 7) + 1) if triangular else len(vector)):
+            a += matrix[row, j] * vector[j]
+            b += matrix[row + 1, j] * vector[j]
+            c += matrix[row + 2, j] * vector[j]
+            d += matrix[row + 3, j] * vector[j]
+        total += float(a * a + b * b + c * c + d * d)
+    return total
+
+
+@vectorised
 def _forecast(
     means: np.ndarray,
     sketches: np.ndarray,
@@ -51,21 +72,13 @@ def _forecast(
     for j in range(len(features)):
         single[j] = features[j]
     for arm in range(len(means)):
-        mean, leverage = 0.0, 0.0
+        mean = 0.0
         for j in range(len(features)):
             mean += means[arm, j] * features[j]
-        for row in range(0, sketches.shape[1], 4):
-            a = b = c = d = np.float32(0)
-            for j in range(len(single)):
-                a += sketches[arm, row, j] * single[j]
-                b += sketches[arm, row + 1, j] * single[j]
-                c += sketches[arm, row + 2, j] * single[j]
-                d += sketches[arm, row + 3, j] * single[j]
-            leverage += float(a * a + b * b + c * c + d * d)
-        forecasts[arm, 0], forecasts[arm, 1] = mean, leverage
+        forecasts[arm, 0], forecasts[arm, 1] = mean, _squared_norm(sketches[arm], single, False)
 
 
-@rule
+@helper
 def _look_at(state: State, x: np.ndarray) -> int:
     """Bring the forecasts up to date, and return x's detail cell."""
     same = True
@@ -82,27 +95,46 @@ def _look_at(state: State, x: np.ndarray) -> int:
     return cell
 
 
-@compiled
+@entry
 def _choose(state: State, x: np.ndarray, draw: float) -> int:
     n_arms = len(state.noises)
     if state.noises[0] == 0:
         return int(draw * n_arms)
-    cell, table, forecasts = _look_at(state, x), state.detail_table, state.forecasts
-    least = math.inf
+    cell = _look_at(state, x)
+    detail, forecasts, noises = state.detail_table[cell], state.forecasts, state.noises
+    base, by_lag = state.boldness[0], state.boldness[1]
+    # Exact variances cost the square of the features, so the sketch first rules out hopeless arms.
+    bar, least = -math.inf, math.inf
     for arm in range(n_arms):
-        least = min(least, state.noises[arm] * forecasts[arm, 1] + table[cell, arm, 1])
-    best_arm, best_index = 0, -math.inf
+        variance = noises[arm] * forecasts[arm, 1] / SKETCH_DOUBT + detail[arm, 1]
+        bar = max(bar, forecasts[arm, 0] + detail[arm, 0] + math.sqrt(base * variance))
+    contenders, best_arm = 0, 0
     for arm in range(n_arms):
-        variance = state.noises[arm] * forecasts[arm, 1] + table[cell, arm, 1]
-        # The further an arm's knowledge lags behind the best-known arm's, the bolder its bonus.
-        boldness = state.boldness[0] + state.boldness[1] * math.log(variance / least)
-        index = forecasts[arm, 0] + table[cell, arm, 0] + math.sqrt(boldness * variance)
-        if index > best_index:
-            best_arm, best_index = arm, index
+        variance = noises[arm] * forecasts[arm, 1] * SKETCH_DOUBT + detail[arm, 1]
+        hope = forecasts[arm, 0] + detail[arm, 0] + math.sqrt((base + 6 * by_lag) * variance)
+        forecasts[arm, 2] = 0.0 if hope >= bar else -1.0
+        if hope >= bar:
+            contenders, best_arm = contenders + 1, arm
+    if contenders == 1:
+        return best_arm
+    for arm in range(n_arms):
+        if forecasts[arm, 2] == 0:
+            leverage = _squared_norm(state.roots[arm], state.single, True)
+            forecasts[arm, 2] = noises[arm] * leverage + detail[arm, 1]
+            least = min(least, forecasts[arm, 2])
+    best_index = -math.inf
+    for arm in range(n_arms):
+        variance = forecasts[arm, 2]
+        if variance > 0:
+            # The further an arm's knowledge lags behind the best-known arm's, the bolder its bonus.
+            boldness = base + by_lag * math.log(variance / least)
+            index = forecasts[arm, 0] + detail[arm, 0] + math.sqrt(boldness * variance)
+            if index > best_index:
+                best_arm, best_index = arm, index
     return best_arm
 
 
-@compiled
+@entry
 def _learn(state: State, x: np.ndarray, arm: int, reward: float) -> bool:
     counters, tallies, features = state.counters, state.tallies, state.features
     if counters[STEPS] == 0:
@@ -138,7 +170,7 @@ def _learn(state: State, x: np.ndarray, arm: int, reward: float) -> bool:
     return counters[STEPS] == counters[REFIT_AT] or counters[KEPT] == len(state.kept_pulls)
 
 
-@compiled
+@entry
 def _play(state: State, *block: np.ndarray) -> tuple[int, bool]:
     return drive(_choose, _learn, state, block)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..checks import fits_in_memory
 from ..compiled import CompiledAgent, Rules, drive
+from ..jit import entry, helper
 from .bins import bin_index
 from .constants import Presets, holder_class, settle, weight
 from .elimination import (
@@ -20,7 +21,6 @@ from .elimination import (
     new_cells,
     record,
 )
-from .jit import entry, helper
 from .storage import with_room
 
 PRESETS: Presets = {

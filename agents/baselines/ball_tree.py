@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import helper
+from ..jit import helper
 
 # A ball is a row of floats. REACH is its squared Euclidean radius, BOUND its pre-index, and OLDER
 # the ball before it in its leaf, or -1.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import helper
+from ..jit import helper
 
 
 def bins_per_axis(budget: float, beta: float, dim: int) -> int:

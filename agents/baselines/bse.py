@@ -7,10 +7,10 @@ import numpy as np
 
 from ..checks import fits_in_memory, positive
 from ..compiled import CompiledAgent, Rules, drive
+from ..jit import entry
 from .bins import bin_index, bins_per_axis
 from .constants import Presets, settle, weight
 from .elimination import NEXT_ARM, SURVIVORS, cell_bytes, new_cells, record
-from .jit import entry
 
 PRESETS: Presets = {"published": {"exploration": 1.0}, "tuned": {"exploration": 0.25}}
 

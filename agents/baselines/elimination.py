@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .jit import helper
+from ..jit import helper
 
 # A cell is a row of floats: this header, then PER_ARM numbers for each arm.
 NEXT_ARM, ROUNDS, SURVIVORS, HEADER = range(4)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks import count, positive
-from .jit import helper
+from ..jit import helper
 from .least_squares import predict
 
 

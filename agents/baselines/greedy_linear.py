@@ -7,7 +7,7 @@ import numpy as np
 
 from ..checks import count, positive
 from ..compiled import CompiledAgent, Rules, drive
-from .jit import entry, helper
+from ..jit import entry, helper
 from .least_squares import add_ordinary_row, new_ordinary_fits, predict, rows_in
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..checks import count, fits_in_memory, positive
 from ..compiled import CompiledAgent, Rules, drive
+from ..jit import entry, helper, indices
 from .constants import ends_in_time
-from .jit import entry, helper, indices
 from .least_squares import add_row, leverage, new_fits, predict
 
 MAX_RANK = 10_000

@@ -8,8 +8,8 @@ from numba.extending import register_jitable
 from ..base import Agent
 from ..checks import fits_in_memory, positive
 from ..compiled import compiled
+from ..jit import helper
 from .constants import Presets, ends_in_time, settle, weight
-from .jit import helper
 from .pull_grid import count_touched, insert, new_grid, overhang, regrid, scan
 
 PRESETS: Presets = {

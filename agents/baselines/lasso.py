@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .jit import helper, indices
+from ..jit import helper, indices
 
 # Coordinate descent stops once a sweep moves no coefficient by more than this share of the largest.
 TOLERANCE = 1e-7

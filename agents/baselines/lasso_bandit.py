@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import CompiledAgent, Rules, drive
+from ..jit import entry
 from .constants import Presets, settle, weight
 from .forced_sampling import Schedule, choose_arm, forced_arm, new_schedule
-from .jit import entry
 from .lasso import add_moments, refit
 from .least_squares import new_fits
 

@@ -10,7 +10,7 @@ A fit may be made wider than x, which then counts as padded with zeros.
 import numpy as np
 
 from ..checks import fits_in_memory
-from .jit import helper, indices
+from ..jit import helper, indices
 
 # A feature whose squared residual on the earlier ones is below this is taken to depend on them.
 COLLINEAR = 1e-14

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..compiled import Rules, drive
-from .jit import entry, helper
+from ..jit import entry, helper
 from .least_squares import leverage, predict
 from .linucb import LinUCB, _learn, _State
 

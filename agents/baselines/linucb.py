@@ -7,7 +7,7 @@ import numpy as np
 
 from ..checks import positive
 from ..compiled import CompiledAgent, Rules, drive
-from .jit import entry, helper
+from ..jit import entry, helper
 from .least_squares import add_row, leverage, new_fits, predict
 
 

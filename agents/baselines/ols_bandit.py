@@ -6,9 +6,9 @@ import numpy as np
 
 from ..checks import positive
 from ..compiled import CompiledAgent, Rules, drive
+from ..jit import entry
 from .constants import Presets, settle
 from .forced_sampling import Schedule, choose_arm, forced_arm, new_schedule
-from .jit import entry
 from .least_squares import add_ordinary_row, new_ordinary_fits
 
 PRESETS: Presets = {

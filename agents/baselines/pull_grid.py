@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import entry, helper, indices
+from ..jit import entry, helper, indices
 
 PULLS_PER_BIN = 2
 

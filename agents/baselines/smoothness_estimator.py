@@ -7,11 +7,11 @@ import numpy as np
 
 from ..checks import fits_in_memory
 from ..compiled import CompiledAgent, Rules, drive
+from ..jit import entry, helper
 from ..local_polynomial import check_degree, fit_balls
 from ..moment_sums import Groups
 from ..monomials import evaluate
 from .bins import bin_index
-from .jit import entry, helper
 from .storage import with_room
 
 PROBES = 100

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..checks import fits_in_memory
 from ..compiled import CompiledAgent, Rules, drive
+from ..jit import entry, helper
 from .ball_tree import (
     BOUND,
     CENTRE,
@@ -25,7 +26,6 @@ from .ball_tree import (
     squared_gap,
 )
 from .constants import Presets, ends_in_time, holder_class, settle, weight
-from .jit import entry, helper
 from .storage import with_room
 
 PRESETS: Presets = {

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..base import BlockAgent
 from ..checks import count, misspelt, positive
-from ..compiled import compiled
+from ..jit import entry
 from ..local_polynomial import check_degree
 from . import constants
 from .practical import Departures, PracticalSchedule
@@ -184,7 +184,7 @@ class SmoothBandit(BlockAgent):
             self._epoch_end += self._schedule.epoch_length()
 
 
-@compiled
+@entry
 def _pull_at_random(fates: np.ndarray, draws: np.ndarray, arms: np.ndarray) -> None:
     for step in range(len(arms)):
         active = 0

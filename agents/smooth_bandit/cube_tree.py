@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled import compiled
+from ..jit import entry
 from .schedule import FATE
 
 SMALLEST_SIDE = 2.0**-30
@@ -48,7 +48,7 @@ class CubeTree:
         return self._fates.take(leaves, axis=0)
 
 
-@compiled
+@entry
 def _descend(first_child: np.ndarray, depth: int, points: np.ndarray, nodes: np.ndarray) -> None:
     """A level at a time for all points, which leaves the processor no branch to mispredict."""
     for level in range(depth):

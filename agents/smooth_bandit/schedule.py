@@ -49,5 +49,5 @@ class Schedule(Protocol):
 
 
 def cells_per_axis(dim: int, ball: float, cells_per_ball: float, most: float) -> int:
-    """A grid on which a ball of volume `ball` covers about that many cells, or else `most` in all."""
+    """A grid with about that many cells to a ball of volume `ball`, and `most` in all."""
     return max(1, min(round((cells_per_ball / ball) ** (1 / dim)), int(most ** (1 / dim))))

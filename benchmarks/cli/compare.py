@@ -35,7 +35,11 @@ INTERRUPTED = 130
 )
 @click.option("--suite", metavar="NAME", help=f"Rank agents on a suite: {' or '.join(SUITES)}.")
 @click.option("--data", metavar="FILE", help="Play a labelled table as a bandit.")
-@click.option("--label", metavar="COLUMN", help="The table's label column. Default: the last.")
+@click.option(
+    "--label",
+    metavar="COLUMN",
+    help="The table's label column. Default: one called label or target, or else the last.",
+)
 @click.option(
     "--horizon",
     type=options.Count(),

@@ -127,12 +127,13 @@ def played(problem, horizon, seed=0, **parameters):
 
 
 def test_the_best_arm_is_rarely_eliminated_and_regret_never_turns_linear():
-    points = np.linspace(0, 1, 2_000)[:, None]
+    points, lost = np.linspace(0, 1, 2_000)[:, None], []
     for seed in range(12):
         agent, instance, result = played("sine1", 200_000, seed)
         best = instance.mean_rewards(points).argmax(axis=1)
-        assert (~agent.regions(points).active[np.arange(len(points)), best]).mean() < 0.02
+        lost.append(1 - agent.regions(points).active[np.arange(len(points)), best].mean())
         assert np.interp(100_000, result.checkpoints, result.curve) > 0.75 * result.regret
+    assert np.mean(lost) < 0.015 and max(lost) < 0.04
 
 
 def test_shifting_or_scaling_rewards_changes_no_pull():

@@ -1,4 +1,4 @@
-"""How the baselines are compiled: without Numba's memory runtime, so they cannot allocate.
+"""How agents' loops are compiled: without Numba's memory runtime, so they cannot allocate.
 
 Counting references to a state's arrays would otherwise cost several times what the rules do.
 """
@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 from numba.extending import register_jitable
 
-# For what Python calls: choose, learn and play.
+# For what Python calls, such as choose, learn and play.
 entry = njit(cache=True, error_model="numpy", forceinline=True, no_cfunc_wrapper=True, _nrt=False)
 # For what they call. A helper stays an ordinary function when Python calls it.
 helper = register_jitable(error_model="numpy", forceinline=True, no_cfunc_wrapper=True, _nrt=False)

@@ -1,0 +1,65 @@
+"""A real Dask cluster on loopback, whose workers cannot see the user's files."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import pytest
+
+from smooth_bandit_benchmarks import compare, execution, load_results
+
+AGENT = """
+import os, random, signal
+class Mine:
+    def __init__(self, seed):
+        if seed == 1 and "DOOMED" in os.environ:
+            os.kill(os.getppid(), signal.SIGKILL)  # The worker that started this run.
+    def act(self, x):
+        import bias
+        return int(random.random() < bias.SHARE)
+    def update(self, x, arm, reward): pass
+"""
+
+
+@pytest.fixture
+def scheduler(tmp_path_factory):
+    """The worker is killed in the middle of the work, and only then is a second one started."""
+    folder = tmp_path_factory.mktemp("cluster")
+    dask = f"{sys.executable} -m dask {{}} --host 127.0.0.1 --no-dashboard --scheduler-file at.json"
+    local = " --dashboard-address 127.0.0.1:0"
+    worker = dask.format("worker") + local + " --no-nanny --nthreads 2"
+    script = f"{dask.format('scheduler')}{local} --port 0 & DOOMED=1 {worker}; touch died; {worker}"
+    cluster = subprocess.Popen(["sh", "-c", script], cwd=folder, start_new_session=True)
+    try:
+        for _ in range(1_200):
+            if (folder / "at.json").exists() and (text := (folder / "at.json").read_text()):
+                break
+            time.sleep(0.1)
+        yield json.loads(text)["address"]
+        assert (folder / "died").exists()
+    finally:
+        os.killpg(cluster.pid, signal.SIGKILL)
+        cluster.wait()
+
+
+def test_results_are_the_same_on_a_cluster_that_loses_a_worker(scheduler, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text(AGENT)
+    (tmp_path / "bias.py").write_text("SHARE = 0.3")
+    (tmp_path / "t.csv").write_text(
+        "u,y\n" + "".join(f"{i / 7},{'ab'[i < 30]}\n" for i in range(90))
+    )
+    request = ["mine.py:Mine", "ucbogram"], "SmoothBanditDataset-v0:path=t.csv"
+    remote = compare(*request, seeds=3, scheduler=scheduler, out="o")
+    assert remote == compare(*request, seeds=3) == load_results("o") and len(remote.runs) == 6
+
+
+def test_an_absent_scheduler_is_reported(monkeypatch):
+    monkeypatch.setattr(execution, "CONNECT_SECONDS", 0.2)
+    with socket.socket() as unused, pytest.raises(ConnectionError, match="dask scheduler"):
+        unused.bind(("127.0.0.1", 0))
+        compare("uniform", horizon=10, scheduler=f"tcp://127.0.0.1:{unused.getsockname()[1]}")

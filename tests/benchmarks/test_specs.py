@@ -1,0 +1,48 @@
+import math
+
+import pytest
+
+from smooth_bandit_benchmarks.spec_syntax import expand, parse
+from smooth_bandit_benchmarks.specs import build_agent, make_env
+
+
+@pytest.mark.parametrize(
+    ("spec", "expected"),
+    [
+        ("abse", ("abse", {})),
+        (" abse: beta = 0.5 ,n=3", ("abse", {"beta": 0.5, "n": 3})),
+        ("a:b=inf,c=None,d=TRUE,e=1e3", ("a", {"b": math.inf, "c": None, "d": True, "e": 1e3})),
+        (r"C:\work\mine.py:Mine:rate=2", (r"C:\work\mine.py:Mine", {"rate": 2})),
+        ("a:columns=[x, 2],path='b,c|d.csv'", ("a", {"columns": ["x", 2], "path": "b,c|d.csv"})),
+        ("a:path=ann's.csv,label=bob's", ("a", {"path": "ann's.csv", "label": "bob's"})),
+    ],
+)
+def test_parse(spec, expected):
+    assert parse(spec) == expected
+
+
+def test_a_sweep_expands_to_every_combination():
+    assert expand("a:x=1|2,y=[3,4],z=p|q") == [f"a:x={x},y=[3,4],z={z}" for x in "12" for z in "pq"]
+
+
+@pytest.mark.parametrize("spec", ["a:x=1,y", "a:x=", "a:x=1,x=2", "a:x=1|2"])
+def test_malformed_specs_are_quoted_back(spec):
+    with pytest.raises(ValueError, match=r"'a:x="):
+        parse(spec)
+
+
+def test_constants_are_filled_by_name_unless_given_or_ambiguous():
+    env = make_env("SmoothBandit-v0:beta=3,alpha=0.5", horizon=50)
+    certificate = env.unwrapped.instance.certificate
+
+    def factory(*, dim, horizon, alpha, beta=1, L=1, gamma=0.99):
+        return dim, horizon, alpha, beta, L, gamma
+
+    assert build_agent(factory, env, 0) == (2, 50, 0.5, 3, certificate.L, 0.99)
+    assert build_agent("smooth-bandit:beta=2", env, 0)._declared.beta == 2
+    assert build_agent(lambda **all: all, env, 7) == {
+        "dim": 2,
+        "n_arms": 2,
+        "horizon": 50,
+        "seed": 7,
+    }

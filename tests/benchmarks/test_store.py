@@ -1,0 +1,200 @@
+"""Experiments survive, and stale runs are never reused."""
+
+import errno
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from smooth_bandit_benchmarks import compare, load_results
+from smooth_bandit_benchmarks.series import Series
+
+SINE = "SmoothBanditReference-v0:problem=sine1"
+FORMAT_1 = Path(__file__).parent / "format-1"
+SLOW_AGENT = """
+import os, random, time
+class Slow:
+    def __init__(self): time.sleep(float(os.environ.get("PAUSE", 0)))
+    def act(self, x): return random.randrange(2)
+    def update(self, x, arm, reward): pass
+"""
+
+
+@pytest.fixture
+def played(monkeypatch):
+    """The (agent, seed) of every run that is really played."""
+    log, play = [], Series.play
+    monkeypatch.setattr(
+        Series, "play", lambda s, seed, *a: log.append((s.label, seed)) or play(s, seed, *a)
+    )
+    return log
+
+
+@pytest.fixture
+def unplotted(monkeypatch):
+    monkeypatch.setattr("smooth_bandit_benchmarks.comparison.write_summary_files", lambda _: None)
+
+
+def small(out, agents="uniform", envs=SINE, **options):
+    return compare(agents, envs, **{"horizon": 200, "seeds": 2, **options}, out=out)
+
+
+def test_repeating_adds_only_the_missing_runs(tmp_path, played):
+    first = small(tmp_path)
+    assert small(tmp_path) == first == load_results(tmp_path) and len(played) == 2
+    more = small(tmp_path, ["uniform", "ucbogram"], seeds=3)
+    assert played[2:] == [("uniform", 2), ("ucbogram", 0), ("ucbogram", 1), ("ucbogram", 2)]
+    small(tmp_path, seeds=1)
+    assert load_results(tmp_path) == more
+
+
+def test_a_changed_agent_file_helper_or_data_file_is_run_again(tmp_path, played, unplotted):
+    agent, helper, table = tmp_path / "a.py", tmp_path / "choice.py", tmp_path / "t.csv"
+    agent.write_text(
+        "import choice\nclass A:\n act = lambda s, x: choice.ARM\n update = lambda *_: 0"
+    )
+    helper.write_text("ARM = 0")
+    table.write_text("u,y\n" + "".join(f"{i / 7},{'ab'[i < 10]}\n" for i in range(40)))
+
+    def regret():
+        results = compare(
+            f"{agent}:A", f"SmoothBanditDataset-v0:path={table}", seeds=1, out=tmp_path
+        )
+        assert load_results(tmp_path) == results
+        return results.runs[0].regret, len(played)
+
+    assert regret() == regret() == (10, 1)
+    helper.write_text("ARM = 1")
+    assert regret() == (30, 2)
+    agent.write_text(agent.read_text().replace("choice.ARM", "1 - choice.ARM"))
+    assert regret() == (10, 3)
+    table.write_text(table.read_text().replace("0.0,b", "0.0,a"))
+    assert regret() == (9, 4)
+
+
+def test_a_changed_parameter_class_or_mean_function_is_run_again(tmp_path, played, unplotted):
+    def attempt(arm=0, corner=0.5, horizon=200, exploration=1):
+        class Fixed:
+            def act(self, x):
+                return arm
+
+            def update(self, x, arm, reward):
+                pass
+
+        def means(x):
+            return np.stack([x[:, 0], np.where(x[:, 0] > 1 - 1e-9, corner, 0.5)], axis=1)
+
+        env = gym.make("SmoothBanditCustom-v0", mean_rewards=means, dim=1)
+        played.clear()
+        agents = {"mine": Fixed, "rival": f"ucbogram:exploration={exploration}"}
+        small(tmp_path, agents, [env], seeds=1, horizon=horizon)
+        return [agent for agent, _ in played]
+
+    assert attempt() == ["mine", "rival"] and attempt() == []
+    assert attempt(arm=1) == ["mine"]
+    assert attempt(exploration=2) == ["rival"]
+    assert attempt(corner=0.6) == attempt(horizon=201) == ["mine", "rival"]
+
+
+def test_a_truncated_run_or_index_costs_only_itself(tmp_path, played, unplotted):
+    whole = small(tmp_path)
+    for path in (next(tmp_path.glob("runs/*-1.json")), tmp_path / "index.json"):
+        path.write_bytes(path.read_bytes()[:50])
+    with pytest.warns(UserWarning, match="damaged"):
+        assert load_results(tmp_path).runs == whole.runs[:1]
+        assert small(tmp_path) == whole
+    assert played[2:] == [("uniform", 1)] and load_results(tmp_path) == whole
+
+
+def test_a_full_disk_stops_clearly_and_keeps_what_was_stored(tmp_path, monkeypatch, unplotted):
+    def fsync(_):
+        if len(list(tmp_path.glob("runs/*.json"))) == 2:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch, pytest.raises(OSError, match=r"No space.*resume"):
+        patch.setattr(os, "fsync", fsync)
+        small(tmp_path, seeds=4)
+    assert len(load_results(tmp_path).runs) == 2 and not list(tmp_path.rglob("*.tmp"))
+    assert small(tmp_path, seeds=4) == small(None, seeds=4)
+
+
+def start(folder, *words, pause):
+    (folder / "slow.py").write_text(SLOW_AGENT)
+    code = (  # A background job inherits an ignored SIGINT.
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+        "from smooth_bandit_benchmarks.cli import main; main()"
+    )
+    command = [
+        sys.executable,
+        "-c",
+        code,
+        "compare",
+        "--env",
+        SINE,
+        "--horizon",
+        "200",
+        "--out",
+        "o",
+    ]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(
+        [*command, *words], cwd=folder, env={**os.environ, "PAUSE": pause}, **pipes
+    )
+
+
+@pytest.mark.parametrize(("sent", "jobs"), [(signal.SIGKILL, 2), (signal.SIGINT, 1)])
+def test_a_killed_comparison_resumes_to_the_same_results(sent, jobs, tmp_path, played, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    process = start(tmp_path, "--agent=slow.py:Slow", "--seeds=40", f"--jobs={jobs}", pause="0.3")
+    while process.poll() is None and len(list(tmp_path.glob("o/runs/*.json"))) < 2:
+        time.sleep(0.02)
+    process.send_signal(sent)
+    _, errors = process.communicate(timeout=60)  # Returns only once the workers have gone too.
+    if sent == signal.SIGINT:
+        assert process.returncode == 130 and "repeat the command" in errors
+    stored = len(load_results("o").runs)
+    resumed = small("o", "slow.py:Slow", seeds=40)
+    assert 2 <= stored == 40 - len(played) < 40
+    assert resumed == small(None, "slow.py:Slow", seeds=40)
+
+
+def test_two_commands_share_a_folder(tmp_path):
+    both = [
+        start(tmp_path, "--agent=slow.py:Slow", f"--agent={own}", "--seeds=6", pause="0.1")
+        for own in ("uniform", "ucbogram")
+    ]
+    assert [(process.communicate(timeout=120), process.returncode)[1] for process in both] == [0, 0]
+    assert len(load_results(tmp_path / "o").runs) == 18
+    assert len((tmp_path / "o/results.csv").read_text().splitlines()) == 1 + 18
+
+
+def test_format_1_opens_whole():
+    runs = load_results(FORMAT_1).runs
+    stored = [json.loads(path.read_text()) for path in FORMAT_1.glob("runs/*.json")]
+    assert [(run.agent, run.seed) for run in runs] == [
+        (a, s) for a in ("ucbogram", "uniform") for s in (0, 1)
+    ]
+    for run in runs:
+        assert {"format": 1, **vars(run)} in stored
+
+
+def test_a_newer_or_foreign_folder_is_refused_untouched(tmp_path):
+    newer, foreign = shutil.copytree(FORMAT_1, tmp_path / "newer"), tmp_path / "foreign"
+    (newer / "index.json").write_text('{"format": 2}')
+    foreign.mkdir()
+    (foreign / "index.json").write_text("[1]")
+    with pytest.raises(ValueError, match="Upgrade"):
+        small(newer)
+    with pytest.raises(ValueError, match="not ours"):
+        small(foreign)
+    assert [path.read_text() for path in foreign.iterdir()] == ["[1]"]
+    with pytest.raises(FileNotFoundError, match="no results"):
+        load_results(tmp_path)
