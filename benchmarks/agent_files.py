@@ -88,7 +88,7 @@ def _imported_names(source: bytes) -> set[str]:
     return {name.partition(".")[0] for name in names}
 
 
-class _Finder(importlib.abc.MetaPathFinder, importlib.abc.SourceLoader):
+class _Finder(importlib.abc.MetaPathFinder, importlib.abc.SourceLoader):  # type: ignore[misc]
     def __init__(self, sources: dict[str, tuple[str, bytes]]) -> None:
         self._sources = sources
 

@@ -139,7 +139,8 @@ def _in_blocks(agent: Agent, env: BanditEnv) -> Batches:
 def _stepped(agent: Any, env: gym.Env, x: np.ndarray) -> Batches:
     over = False
     while not over:
-        arms, gaps = [], []
+        arms: list[int] = []
+        gaps = []
         while not over and len(arms) < STEPS_PER_BATCH:
             arm = agent.act(x.copy())  # An agent that edits its argument must not skew the update.
             following, reward, terminated, truncated, info = env.step(arm)

@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
+from numba import njit
 from numba.extending import register_jitable
 
 from ..base import Agent
 from ..checks import fits_in_memory, positive
-from ..compiled import compiled
 from ..jit import helper
 from .constants import Presets, ends_in_time, settle, weight
 from .pull_grid import count_touched, insert, new_grid, overhang, regrid, scan
@@ -79,7 +79,7 @@ def _most_certain(squares: np.ndarray, radius: float, width: float) -> tuple[flo
     return least, reach
 
 
-@compiled
+@njit(cache=True, error_model="numpy")
 def _neighbourhood(
     columns: np.ndarray, starts: np.ndarray, n_pulls: int, x: np.ndarray, width: float
 ) -> tuple[float, float]:

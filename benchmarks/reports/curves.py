@@ -75,7 +75,7 @@ def _draw(axes: Axes, contest: Contest, agents: list[str]) -> dict[str, Any]:
     finals = [contest.regret(agent).mean for agent in contest.runs]
     if max(finals) > LOG_AXES_BEYOND * min(finals) > 0 and contest.horizon >= 1_000:
         start = contest.horizon / 1_000
-        early = min(np.interp(start, line.get_xdata(), line.get_ydata()) for line in lines.values())
+        early = min(np.interp(start, *np.transpose(line.get_xydata())) for line in lines.values())
         axes.set(xscale="log", yscale="log", xlim=(start, contest.horizon))
         axes.set_ylim(0.7 * max(early, min(finals) / 300), 1.5 * max(finals))
     else:

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -37,7 +38,8 @@ def exponent_against_beta(sweeps: list[Sweep], agent: str) -> Figure:
     alphas = sorted({sweep.alpha for sweep in sweeps if sweep.alpha is not None}, reverse=True)
     dims = sorted({sweep.dim for sweep in sweeps})
     figure, panels = panel_figure([f"α = {alpha:g}" for alpha in alphas], ["-" * 28])
-    betas, lines = np.geomspace(0.5, 100), {}
+    betas = np.geomspace(0.5, 100)
+    lines: dict[str, Any] = {}
     for alpha, axes in zip(alphas, panels, strict=True):
         for position, dim in enumerate([*dims, 10]):
             style = line_style(position) if dim in dims else {"color": "grey"}
@@ -48,7 +50,7 @@ def exponent_against_beta(sweeps: list[Sweep], agent: str) -> Figure:
                 for name, (power, fill) in marks.items():
                     mean, margin = sweep.exponent(agent, power)
                     lines[f"{name}, d = {dim}"] = axes.errorbar(
-                        sweep.beta, mean, margin, fmt="o", color=style["color"], mfc=fill
+                        [sweep.beta], mean, margin, fmt="o", color=style["color"], mfc=fill
                     )
         axes.set(xscale="log", ylim=(-0.1, 1), xlabel="Smoothness β", ylabel="Exponent of regret")
         axes.set_xticks([0.5, 1, 2, 3, 10, 100], ["0.5", "1", "2", "3", "10", "100"])
