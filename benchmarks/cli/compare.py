@@ -19,7 +19,7 @@ from . import options
 DEFAULT_AGENTS = ("auto-smooth", "smooth-bandit", "ucbogram", "abse", "greedy-linear")
 BUILT_IN_AGENTS = tuple(name for name, where in AGENTS.items() if not where.startswith("adapters"))
 # SmoothBandit needs a long horizon before its rate shows.
-SHOWCASE_HORIZON = 1_000_000
+SHOWCASE_HORIZON = 300_000
 DEFAULT_SEEDS = 5
 INTERRUPTED = 130
 

@@ -7,7 +7,7 @@ import numpy as np
 
 SHAPES = ("waves", "hills", "ridge", "additive", "linear", "kinks", "jumps")
 SMOOTH_SHAPES = SHAPES[:5]
-REWARDS = ("bernoulli", "clicks", "gaussian", "shifted", "scaled")
+REWARDS = ("bernoulli", "clicks", "gaussian", "shifted", "scaled", "labels")
 FAMILY_STREAM = 0xFA317
 
 
@@ -39,7 +39,7 @@ class RandomProblem:
             relevant=int(rng.integers(1, dim + 1)) if rng.random() < 0.4 else dim,
             n_arms=n_arms,
             idle_arms=int(rng.integers(0, n_arms - 1)) if rng.random() < 0.4 else 0,
-            rewards=str(rng.choice(REWARDS, p=[0.6, 0.13, 0.13, 0.07, 0.07])),
+            rewards=str(rng.choice(REWARDS, p=[0.6, 0.1, 0.1, 0.05, 0.05, 0.1])),
         )
 
     def __str__(self) -> str:
@@ -62,13 +62,15 @@ class RandomProblem:
     def __call__(self, contexts: np.ndarray) -> np.ndarray:
         rng = np.random.default_rng([FAMILY_STREAM, self.seed, 1])
         x, amplitude = contexts[:, : self.relevant] - 0.5, rng.uniform(0.12, 0.33)
-        frequency = rng.uniform(4, 17) / self.relevant**0.75
+        frequency = rng.uniform(4, 22) / self.relevant**0.75
         columns = [self._arm(x, frequency, rng) for _ in range(self.n_arms)]
         if rng.random() < 0.35:  # A safe arm that ignores the context.
             columns[rng.integers(self.n_arms)] *= 0
         values = np.stack(columns, axis=1) + rng.normal(0, 0.08, self.n_arms)
         values[:, self.n_arms - self.idle_arms :] -= 0.8
         means = 0.5 + 0.5 * np.tanh(2 * amplitude * values)
+        if self.rewards == "labels":  # Noiseless classification.
+            return np.eye(self.n_arms)[means.argmax(axis=1)]
         if self.rewards == "clicks":
             return 0.1 * means**2 + 0.005
         return means * (1_000 if self.rewards == "scaled" else 1) + 1_000 * (

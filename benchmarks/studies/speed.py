@@ -69,10 +69,10 @@ def _stepping(env_id: str, steps: int, **options: int) -> Work:
     return play
 
 
-def _in_new_python(code: str) -> float:
-    """The number that `code` prints."""
+def _in_new_python(code: str) -> list[float]:
+    """The numbers that `code` prints."""
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    return float(done.stdout)
+    return [float(word) for word in done.stdout.split()]
 
 
 def env_rows(scale: float) -> Iterator[Row]:
@@ -82,12 +82,12 @@ def env_rows(scale: float) -> Iterator[Row]:
     )
     yield Row("step", _per_step(ours, steps), "CartPole-v1", ours / cart_pole, 0.35)
 
-    timer = "import time; t = time.process_time(); import {}; print(time.process_time() - t)"
-    pairs = [
-        [_in_new_python(timer.format(name)) for name in ("smooth_bandit_env", "gymnasium")]
-        for _ in range(REPEATS)
-    ]
-    ours, gymnasium = np.min(pairs, axis=0)
+    # Ours imports Gymnasium, so one process times both, and the machine's load cancels out.
+    timer = (
+        "from time import process_time as now; start = now(); import gymnasium; theirs = now(); "
+        "import smooth_bandit_env; print(now() - start, theirs - start)"
+    )
+    ours, gymnasium = min(_in_new_python(timer) for _ in range(REPEATS))
     yield Row("import smooth_bandit_env", f"{ours:.2f} s", "gymnasium", ours / gymnasium, 1.5)
 
 
@@ -124,7 +124,7 @@ def peer_rows(scale: float) -> Iterator[Row]:
 def long_rows(scale: float) -> Iterator[Row]:
     """Peak memory, which needs a POSIX system, and the gain from a second process."""
     for dim, steps in ((2, int(1e8 * scale)), (5, int(1e6 * scale))):
-        peak = _in_new_python(
+        (peak,) = _in_new_python(
             "import resource, sys; from smooth_bandit_benchmarks import compare; "
             f"compare('smooth-bandit', 'SmoothBandit-v0:dim={dim}', horizon={steps}, seeds=1); "
             "print(resource.getrusage(0).ru_maxrss * (1 if sys.platform == 'darwin' else 1024))"
