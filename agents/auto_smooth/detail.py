@@ -5,6 +5,8 @@ It is fitted to the regression's residuals, and stays at zero where they show no
 
 import numpy as np
 
+from ..jit import entry
+
 CELL_NUMBERS = 2**18  # cells times arms
 COARSE_DEPTH = 12
 PULLS_PER_LEAF = 16
@@ -38,6 +40,12 @@ class Detail:
             self.centres[:, axis] += np.resize([-1, 1], len(self.centres)) * 0.5 ** (bit + 1)
         self._fitted: np.ndarray | None = None
 
+    def at(self, contexts: np.ndarray) -> np.ndarray:
+        """The table's means and variances at these contexts, of shape (2, arms, n)."""
+        cells = np.empty(len(contexts), np.int64)
+        _fill_cells(self.axes, self.bits, contexts, cells)
+        return self.table[cells].T
+
     def refit(self, fitted: np.ndarray, noises: np.ndarray) -> None:
         """`fitted` is the new regression at `centres`; old residuals are restated against it."""
         counts, totals, squares = np.moveaxis(self.sums, 2, 0)
@@ -54,6 +62,23 @@ class Detail:
             local_noise = _local_noise(counts, totals, squares, noise)
             means, variances = smooth_down_tree(counts / local_noise, totals / local_noise)
             table[:, :, arm, 0], table[:, :, arm, 1] = means[:, None], variances[:, None]
+
+
+@entry
+def cell_of(axes: np.ndarray, bits: np.ndarray, x: np.ndarray) -> int:
+    cell = 0
+    for level in range(len(axes)):
+        parts = 1 << bits[level]
+        cell = 2 * cell + (min(int(x[axes[level]] * parts), parts - 1) & 1)
+    return cell
+
+
+@entry
+def _fill_cells(
+    axes: np.ndarray, bits: np.ndarray, contexts: np.ndarray, cells: np.ndarray
+) -> None:
+    for row in range(len(cells)):
+        cells[row] = cell_of(axes, bits, contexts[row])
 
 
 def _local_noise(

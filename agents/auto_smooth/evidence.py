@@ -61,10 +61,12 @@ class Evidence:
                     response += (
                         rewards + (weights - 1) * (features[:, :old] @ means[arm])
                     ) @ features
-                # Pulls that were not kept tell of a new feature as far as it resembles old ones.
+                # Pulls that were not kept count by how they moved the fit, for old features too: a
+                # response that no values at the sample explain would send the new fit astray.
                 unkept = self.responses[arm] - response[:old]
                 shift = fit.root.T @ (fit.root @ unkept) / noises[arm]
-                responses[arm, new] = response[old:] + cross[:, :old] @ shift
+                response += np.concatenate([self.grams[arm], cross[:, :old]]) @ shift
+                responses[arm] = response[kept]
                 grams[arm][new], grams[arm][:, new] = cross[:, kept], cross[:, kept].T
         self.basis = basis
         self.grams, self.responses = np.ascontiguousarray(grams), np.ascontiguousarray(responses)

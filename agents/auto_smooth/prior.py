@@ -10,17 +10,18 @@ from .basis import BASE_FREQUENCY, Basis
 # waves, in units of the rewards' variance; the Matérn length and smoothness ν; and the discount
 # for each further axis in a wave, which near 0 makes the model additive.
 CONSTANT, LINEAR, WAVES, LENGTH, SMOOTHNESS, INTERACTION = range(6)
-CENTRES = [math.log(v) for v in (0.2, 0.04, 0.15, 0.22, 2.3, 0.7)]
-SPREADS = [1.0, 1.5, 1.4, 0.7, 0.8, 1.0]
-LENGTH_POWER = 0.5
+CENTRES = [math.log(v) for v in (0.04, 0.045, 0.18, 0.17, 2.5, 0.21)]
+SPREADS = [1.0, 1.5, 1.55, 1.2, 0.6, 0.8]
 # How far one axis, or one arm, may stray from what is shared.
-AXIS_LENGTH_SPREAD = 0.4
-AXIS_RELEVANCE_SPREAD = 0.6  # times 1 + log d: with more axes, more of them are idle
-ARM_SPREADS = {LINEAR: 1.0, WAVES: 1.8, LENGTH: 0.4}
+AXIS_LENGTH_SPREAD = 0.43
+AXIS_RELEVANCE_SPREAD = 0.63  # times 1 + log d: with more axes, more of them are idle
+ARM_SPREADS = {LINEAR: 1.4, WAVES: 1.2, LENGTH: 0.15}
+# Below the shared amplitude an arm's has Student's tail: a flat arm says little of others' hills.
+FLAT_DEGREES = 0.5
 LARGEST_STEP = 0.7
+# A log variance is raised by this share of its own variance, up to a limit.
+DOUBT = 0.055
 LARGEST_DOUBT = 2.5
-DOUBT = 0.17
-DOUBT_BY_TIME = 0.2
 
 
 class Prior:
@@ -34,7 +35,7 @@ class Prior:
         self._precision = np.array([*spreads, *[*ARM_SPREADS.values()] * n_arms]) ** -2.0
         self._centre = np.zeros(len(self._precision))
         self._centre[: len(CENTRES)] = CENTRES
-        self._centre[LENGTH] += LENGTH_POWER * math.log(dim)  # Distances in the cube grow as √d.
+        self._centre[LENGTH] += math.log(dim) / 2  # Distances in the cube grow as √d.
         self.parameters = self._centre.copy()
         self._covariance = np.diag(1 / self._precision)
 
@@ -64,30 +65,28 @@ class Prior:
         slopes[waves, INTERACTION], slopes[waves, by_relevance] = orders, used
         # Each part's variances are shares of its own total, whatever the shape of its spectrum.
         for part, amplitude in ((slice(0, 1), CONSTANT), (linear, LINEAR), (waves, WAVES)):
-            logs[part] -= np.logaddexp.reduce(logs[part])
-            slopes[part] -= np.exp(logs[part]) @ slopes[part]
-            logs[part] += values[amplitude]
+            logs[part] -= logs[part].max()
+            shares = np.exp(logs[part])
+            slopes[part] -= shares @ slopes[part] / shares.sum()
+            logs[part] += values[amplitude] - math.log(shares.sum())
             slopes[part, amplitude] = 1
         slopes[:, self._shared :] = slopes[:, list(ARM_SPREADS)]
         return logs, slopes
 
-    def averaged_variances(self, basis: Basis, arm: int, steps: int) -> np.ndarray:
+    def averaged_variances(self, basis: Basis, arm: int) -> np.ndarray:
         """Variances averaged over what is still unknown of the parameters, so that an arm that has
         only looked flat keeps room for a hill."""
         logs, slopes = self.log_variances(basis, arm)
         columns = self.columns(arm)
         doubts = ((slopes @ self._covariance[np.ix_(columns, columns)]) * slopes).sum(axis=1)
-        return np.exp(
-            np.maximum(
-                logs + np.minimum(DOUBT * (steps / 2000) ** DOUBT_BY_TIME * doubts, LARGEST_DOUBT),
-                -40,
-            )
-        )
+        return np.exp(np.maximum(logs + np.minimum(DOUBT * doubts, LARGEST_DOUBT), -40))
 
     def improve(self, scores: list[tuple[np.ndarray, np.ndarray]]) -> None:
         """One step of Fisher scoring, from each arm's gradient and information in its columns."""
-        gradient = self._precision * (self._centre - self.parameters)
-        information = np.diag(self._precision)
+        precision, strays = self._precision.copy(), self.parameters - self._centre
+        waves = slice(self._shared + list(ARM_SPREADS).index(WAVES), None, len(ARM_SPREADS))
+        precision[waves] /= 1 + precision[waves] * np.minimum(strays[waves], 0) ** 2 / FLAT_DEGREES
+        gradient, information = -precision * strays, np.diag(precision)
         for arm, (arm_gradient, arm_information) in enumerate(scores):
             columns = self.columns(arm)
             gradient[columns] += arm_gradient

@@ -12,13 +12,18 @@ class Posterior(NamedTuple):
     mean: np.ndarray
     root: np.ndarray
     residual_squares: float
-    degrees_of_freedom: float
+    residual_freedom: float
 
 
 def posterior(
-    gram: np.ndarray, response: np.ndarray, squares: float, variances: np.ndarray, noise: float
+    gram: np.ndarray,
+    response: np.ndarray,
+    squares: float,
+    pulls: float,
+    variances: np.ndarray,
+    noise: float,
 ) -> Posterior:
-    """From ΦᵀΦ, Φᵀy and yᵀy, under independent zero-mean priors with these variances."""
+    """From ΦᵀΦ, Φᵀy and yᵀy of that many pulls, under independent zero-mean priors."""
     scales = np.sqrt(variances)
     # In units of the prior the precision is at least the identity, so it always factorises.
     precision = gram * np.outer(scales / noise, scales)
@@ -29,7 +34,7 @@ def posterior(
     root = inverse * scales
     mean = root.T @ (root @ response) / noise
     residual = squares - mean @ response - noise * (mean**2 / variances).sum()
-    return Posterior(mean, root, max(float(residual), 0.0), freedom)
+    return Posterior(mean, root, max(float(residual), 0.0), max(pulls - freedom, 0.0))
 
 
 def likelihood_score(

@@ -9,50 +9,51 @@ from numba import njit
 from ..compiled import Rules, drive
 from ..jit import entry, helper
 from .basis import Recipe, fill_features
+from .detail import cell_of
+from .tallies import GREATEST, LEAST, ORIGIN, OWED, SURPRISE, Tallies
 
 STEPS, REFIT_AT, KEPT = range(3)
-# A sketched variance is nearly always within this factor of the exact one.
-SKETCH_DOUBT = 3.0
+LARGEST_BONUS = 2.5  # in standard deviations of the mean
+DETAIL_BOLDNESS = 1.5  # the detail's share of the squared bonus, in its own variances
 
 # Reordered sums vectorise. Both paths run the same compiled code, so they still agree exactly.
 vectorised = njit(cache=True, fastmath={"reassoc", "contract"}, no_cfunc_wrapper=True, _nrt=False)
 
 
 class State(NamedTuple):
-    # The model, frozen between refits. Rewards are counted from `origin`.
+    # The model, frozen between refits.
     recipe: Recipe
     means: np.ndarray  # (arms, features)
-    roots: np.ndarray  # lower triangular; |root @ features|² is the leverage: variance over noise
-    sketches: np.ndarray  # a random projection of the roots to a few rows
+    sketches: np.ndarray  # |sketches[arm] @ features|² is the leverage: variance over noise
+    worths: np.ndarray  # likewise, the later regret that a pull would save, times 1 + leverage
     noises: np.ndarray  # (arms,); 0 until rewards have varied
-    boldness: np.ndarray  # (2,); see _choose
     oversampling: float
     detail_axes: np.ndarray
     detail_bits: np.ndarray
     detail_table: np.ndarray
     # What pulls add up to.
-    origin: np.ndarray  # (1,)
     counters: np.ndarray  # STEPS, REFIT_AT, KEPT
-    tallies: np.ndarray  # (arms, 4): count, sum, sum of squares, and the share of a row owed
+    tallies: Tallies
     responses: np.ndarray  # (arms, features): Φᵀy
     squares: np.ndarray  # (arms,): yᵀy
     kept_contexts: np.ndarray
     kept_pulls: np.ndarray  # (rows, 3): arm, reward, weight
     detail_sums: np.ndarray
+    recent: np.ndarray  # a ring of the latest contexts
     # The forecast for the latest context, which choose and learn share.
     context: np.ndarray
     features: np.ndarray
     single: np.ndarray  # the features in single precision
-    forecasts: np.ndarray  # (arms, 3): mean, sketched leverage, exact variance
+    forecasts: np.ndarray  # (arms, 2): mean and leverage
 
 
 @vectorised
-def _squared_norm(matrix: np.ndarray, vector: np.ndarray, triangular: bool) -> float:
+def _squared_norm(matrix: np.ndarray, vector: np.ndarray) -> float:
     """|matrix @ vector|², four rows at a time."""
     total = 0.0
     for row in range(0, len(matrix), 4):
         a = b = c = d = np.float32(0)
-        for j in range(min(len(vector), (row | 7) + 1) if triangular else len(vector)):
+        for j in range(len(vector)):
             a += matrix[row, j] * vector[j]
             b += matrix[row + 1, j] * vector[j]
             c += matrix[row + 2, j] * vector[j]
@@ -75,12 +76,12 @@ def _forecast(
         mean = 0.0
         for j in range(len(features)):
             mean += means[arm, j] * features[j]
-        forecasts[arm, 0], forecasts[arm, 1] = mean, _squared_norm(sketches[arm], single, False)
+        forecasts[arm, 0], forecasts[arm, 1] = mean, _squared_norm(sketches[arm], single)
 
 
 @helper
-def _look_at(state: State, x: np.ndarray) -> int:
-    """Bring the forecasts up to date, and return x's detail cell."""
+def _look_at(state: State, x: np.ndarray) -> None:
+    """Bring the features and forecasts up to date."""
     same = True
     for axis in range(len(x)):
         same &= state.context[axis] == x[axis]
@@ -88,11 +89,6 @@ def _look_at(state: State, x: np.ndarray) -> int:
     if not same:
         fill_features(state.recipe, x, state.features)
         _forecast(state.means, state.sketches, state.features, state.single, state.forecasts)
-    cell = 0
-    for level in range(len(state.detail_axes)):
-        parts = 1 << state.detail_bits[level]
-        cell = 2 * cell + (min(int(x[state.detail_axes[level]] * parts), parts - 1) & 1)
-    return cell
 
 
 @entry
@@ -100,35 +96,27 @@ def _choose(state: State, x: np.ndarray, draw: float) -> int:
     n_arms = len(state.noises)
     if state.noises[0] == 0:
         return int(draw * n_arms)
-    cell = _look_at(state, x)
-    detail, forecasts, noises = state.detail_table[cell], state.forecasts, state.noises
-    base, by_lag = state.boldness[0], state.boldness[1]
-    # Exact variances cost the square of the features, so the sketch first rules out hopeless arms.
-    bar, least = -math.inf, math.inf
+    _look_at(state, x)
+    forecasts = state.forecasts
+    detail = state.detail_table[cell_of(state.detail_axes, state.detail_bits, x)]
+    leader, best_index = 0, -math.inf
     for arm in range(n_arms):
-        variance = noises[arm] * forecasts[arm, 1] / SKETCH_DOUBT + detail[arm, 1]
-        bar = max(bar, forecasts[arm, 0] + detail[arm, 0] + math.sqrt(base * variance))
-    contenders, best_arm = 0, 0
-    for arm in range(n_arms):
-        variance = noises[arm] * forecasts[arm, 1] * SKETCH_DOUBT + detail[arm, 1]
-        hope = forecasts[arm, 0] + detail[arm, 0] + math.sqrt((base + 6 * by_lag) * variance)
-        forecasts[arm, 2] = 0.0 if hope >= bar else -1.0
-        if hope >= bar:
-            contenders, best_arm = contenders + 1, arm
-    if contenders == 1:
-        return best_arm
-    for arm in range(n_arms):
-        if forecasts[arm, 2] == 0:
-            leverage = _squared_norm(state.roots[arm], state.single, True)
-            forecasts[arm, 2] = noises[arm] * leverage + detail[arm, 1]
-            least = min(least, forecasts[arm, 2])
-    best_index = -math.inf
-    for arm in range(n_arms):
-        variance = forecasts[arm, 2]
-        if variance > 0:
-            # The further an arm's knowledge lags behind the best-known arm's, the bolder its bonus.
-            boldness = base + by_lag * math.log(variance / least)
-            index = forecasts[arm, 0] + detail[arm, 0] + math.sqrt(boldness * variance)
+        if forecasts[arm, 0] + detail[arm, 0] > best_index:
+            leader, best_index = arm, forecasts[arm, 0] + detail[arm, 0]
+    # Bonuses are costly, so the leader's comes last, and only if a rival's has overtaken its mean.
+    best_arm = leader
+    for turn in range(1, n_arms + 1):
+        arm = (leader + turn) % n_arms
+        if arm == leader == best_arm:
+            break
+        mean, leverage = forecasts[arm, 0] + detail[arm, 0], forecasts[arm, 1]
+        deviation, local = math.sqrt(state.noises[arm] * leverage), DETAIL_BOLDNESS * detail[arm, 1]
+        largest = (LARGEST_BONUS * deviation) ** 2
+        if mean + math.sqrt(largest + local) > best_index:
+            worth = _squared_norm(state.worths[arm], state.single) / (1 + leverage)
+            # The worth is that of a first pull, and it stays frozen until the next refit. Its
+            # geometric mean with the deviation keeps a promising region from being overrun.
+            index = mean + math.sqrt(min(worth * deviation, largest) + local)
             if index > best_index:
                 best_arm, best_index = arm, index
     return best_arm
@@ -136,26 +124,32 @@ def _choose(state: State, x: np.ndarray, draw: float) -> int:
 
 @entry
 def _learn(state: State, x: np.ndarray, arm: int, reward: float) -> bool:
-    counters, tallies, features = state.counters, state.tallies, state.features
+    counters, features = state.counters, state.features
+    overall, tallies = state.tallies
     if counters[STEPS] == 0:
-        state.origin[0] = reward
-    reward -= state.origin[0]
-    cell = _look_at(state, x)
+        overall[ORIGIN] = reward
+    reward -= overall[ORIGIN]
+    _look_at(state, x)
     mean = state.forecasts[arm, 0]
     residual = reward - mean
+    overall[LEAST], overall[GREATEST] = min(overall[LEAST], reward), max(overall[GREATEST], reward)
+    overall[SURPRISE] += (residual**2 - overall[SURPRISE]) * 4 / (counters[STEPS] + 4)
+    cell = cell_of(state.detail_axes, state.detail_bits, x)
     for power, (of_reward, of_residual) in enumerate(
         ((1.0, 1.0), (reward, residual), (reward * reward, residual * residual))
     ):
         tallies[arm, power] += of_reward
         state.detail_sums[cell, arm, power] += of_residual
+    for axis in range(len(x)):
+        state.recent[counters[STEPS] % len(state.recent), axis] = x[axis]
 
     # ΦᵀΦ costs the square of the features, so it takes pulls in proportion to their leverage,
     # weighted up. Every residual counts in full, which keeps the sampling error second-order.
     share = min(1.0, state.oversampling * state.forecasts[arm, 1]) if state.noises[0] else 1.0
-    tallies[arm, 3] += share
+    tallies[arm, OWED] += share
     weight = 0.0
-    if tallies[arm, 3] >= 1:
-        tallies[arm, 3] -= 1
+    if tallies[arm, OWED] >= 1:
+        tallies[arm, OWED] -= 1
         weight, row = 1 / share, counters[KEPT]
         for axis in range(len(x)):
             state.kept_contexts[row, axis] = x[axis]

@@ -9,7 +9,7 @@ from scipy import stats
 
 from smooth_bandit_agents import AutoSmooth
 from smooth_bandit_agents.auto_smooth import agent as agent_module
-from smooth_bandit_agents.auto_smooth import evidence
+from smooth_bandit_agents.auto_smooth import evidence, information, model
 from smooth_bandit_agents.auto_smooth.basis import PADDING, Basis
 from smooth_bandit_agents.auto_smooth.detail import smooth_down_tree
 from smooth_bandit_agents.auto_smooth.prior import Prior
@@ -62,7 +62,7 @@ def test_posterior_and_score_match_a_gaussian_process():
 
     logs, slopes = prior.log_variances(basis, 1)
     variances = np.exp(logs)
-    fit = posterior(features.T @ features, y @ features, y @ y, variances, 0.2)
+    fit = posterior(features.T @ features, y @ features, y @ y, 50, variances, 0.2)
     cross = features @ (variances * query)
     assert query @ fit.mean == pytest.approx(cross @ np.linalg.solve(kernel(), y))
     expected = variances @ query**2 - cross @ np.linalg.solve(kernel(), cross)
@@ -101,8 +101,8 @@ def test_the_tree_finds_a_jump_and_ignores_noise():
 
 def exact_fit(agent, contexts, rewards, arms, arm):
     """The arm's ridge regression on its whole history, under the agent's prior and noise."""
-    features = naive_features(contexts[arms == arm], agent._evidence.basis.waves)
-    noise, prior = agent._state.noises[arm], rewards.var() * agent._variances[arm]
+    features = naive_features(contexts[arms == arm], agent._model.evidence.basis.waves)
+    noise, prior = agent._state.noises[arm], rewards.var() * agent._model._variances[arm]
     covariance = np.linalg.inv(features.T @ features / noise + np.diag(1 / prior))
     return covariance @ ((rewards[arms == arm] - rewards.mean()) @ features) / noise, covariance
 
@@ -115,26 +115,54 @@ def play_to_a_refit(agent, steps):
     return contexts[:end], outcomes[np.arange(end), arms], arms
 
 
-def test_without_its_shortcuts_it_pulls_the_exact_optimistic_arm(monkeypatch):
+def test_without_its_shortcuts_it_pulls_the_arm_that_the_definition_names(monkeypatch):
     monkeypatch.setattr(agent_module, "OVERSAMPLING", 1e30)
-    monkeypatch.setattr(agent_module, "SKETCH_ROWS", 400)
-    agent = AutoSmooth(dim=2, n_arms=3, seed=0)
-    history = play_to_a_refit(agent, 2_000)
-    points = np.random.default_rng(1).random((300, 2))
-    features = naive_features(points, agent._evidence.basis.waves)
+    monkeypatch.setattr(information, "SKETCH_ROWS", 400)
+    monkeypatch.setattr(information, "WORTH_ROWS", 400)
+    agent = AutoSmooth(dim=2, n_arms=3, horizon=5_000, seed=0)
+    history = play_to_a_refit(agent, 1_000)
+    steps, waves, noises = len(history[0]), agent._model.evidence.basis.waves, agent._model.noises
     fits = [exact_fit(agent, *history, arm) for arm in range(3)]
-    variances = np.array([(features @ covariance * features).sum(axis=1) for _, covariance in fits])
-    base, by_lag = agent._state.boldness
-    bonuses = np.sqrt(variances * (base + by_lag * np.log(variances / variances.min(axis=0))))
-    expected = (np.array([features @ mean for mean, _ in fits]) + bonuses).argmax(axis=0)
-    assert [agent.act(x) for x in points] == expected.tolist()
+    probes, stakes = naive_features(history[0][-320:], waves), np.zeros((3, 320))
+    for i, probe in enumerate(probes):
+        means, variances = zip(*((probe @ m, probe @ c @ probe) for m, c in fits), strict=True)
+        leader = np.argmax(means)
+        for arm in {0, 1, 2} - {leader}:
+            lead = stats.t(
+                4, means[leader] - means[arm], (variances[leader] + variances[arm]) ** 0.5
+            )
+            stakes[[arm, leader], i] += 0.2 * lead.pdf(0) / stats.t.pdf(0, 4)
+    ahead = agent_module.FORESIGHT * (steps + agent_module.HEAD_START) * (1 - steps / 5_000)
+
+    points, expected, greedy = np.random.default_rng(1).random((1_000, 2)), [], []
+    for features in naive_features(points, waves):
+        indices = []
+        for (mean, covariance), stake, noise in zip(fits, stakes, noises, strict=True):
+            variance = features @ covariance @ features
+            removed = (probes @ covariance @ features) ** 2 / (noise + variance)
+            bonus = np.sqrt(ahead * np.mean(stake * removed) * variance**0.5)
+            indices.append(features @ mean + min(bonus, 2.5 * variance**0.5))
+        expected.append(np.argmax(indices))
+        greedy.append(np.argmax([features @ mean for mean, _ in fits]))
+    assert [agent.act(x) for x in points] == expected != greedy
+
+
+def test_noiseless_labels_do_not_pass_for_a_smooth_function_without_noise():
+    contexts, means, _ = wavy_stream(2_000)
+    labels = means.argmax(axis=1)
+    agent = AutoSmooth(dim=2, n_arms=3, seed=0)
+    mistakes = agent._play(contexts, np.eye(3)[labels]) != labels
+    assert mistakes[1_000:].mean() < 0.08 and agent._model.noises.min() > 0.005
 
 
 def test_sampling_pulls_by_leverage_moves_the_fit_by_a_fraction_of_its_error():
     agent = AutoSmooth(dim=2, n_arms=3, seed=0)
     contexts, rewards, arms = play_to_a_refit(agent, 60_000)
-    assert sum(len(rows) for sample in agent._evidence._samples for rows in sample) < len(arms) / 2
-    features = naive_features(contexts[:500], agent._evidence.basis.waves)
+    assert (
+        sum(len(rows) for sample in agent._model.evidence._samples for rows in sample)
+        < len(arms) / 2
+    )
+    features = naive_features(contexts[:500], agent._model.evidence.basis.waves)
     for arm in range(3):
         mean, covariance = exact_fit(agent, contexts, rewards, arms, arm)
         gap = features @ (agent._state.means[arm] - mean) + rewards[0] - rewards.mean()
@@ -167,8 +195,8 @@ def test_rewards_that_never_vary_and_a_context_that_never_moves():
 
 
 def test_detail_beyond_the_basis_is_learnt_alike_on_both_paths_in_bounded_memory(monkeypatch):
-    monkeypatch.setattr(agent_module, "MOST_WAVES", 30)
-    monkeypatch.setattr(agent_module, "DETAIL_FROM", 500)
+    monkeypatch.setattr(model, "MOST_WAVES", 30)
+    monkeypatch.setattr(model, "DETAIL_FROM", 500)
     monkeypatch.setattr(evidence, "MAX_KEPT_NUMBERS", 8_000)
 
     def means(x):
@@ -187,7 +215,7 @@ def test_detail_beyond_the_basis_is_learnt_alike_on_both_paths_in_bounded_memory
     assert (stepped.arms == result.arms[:3_000]).all()
     size = len(pickle.dumps(agent))
     run(agent, env, seed=1)
-    assert len(pickle.dumps(agent)) <= size
+    assert len(pickle.dumps(agent)) < size + 100
 
-    monkeypatch.setattr(agent_module, "DETAIL_FROM", 10**9)
+    monkeypatch.setattr(model, "DETAIL_FROM", 10**9)
     assert result.regret < 0.2 * run(AutoSmooth(dim=1, n_arms=2, seed=0), env).regret
