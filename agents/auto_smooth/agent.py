@@ -9,7 +9,7 @@ from ..compiled import CompiledAgent
 from .information import MOST_PROBES, SKETCH_ROWS, WORTH_ROWS, probes_among, quadratic_forms
 from .model import Model
 from .rules import KEPT, REFIT_AT, RULES, STEPS, State
-from .tallies import Tallies
+from .tallies import PULLS, Tallies
 
 MAX_DIM = 256
 MAX_ARMS = 100
@@ -23,6 +23,10 @@ PENDING_ROWS = 2_048
 # pulls made meanwhile would have taught it anyway.
 FORESIGHT = 0.45
 HEAD_START = 2_000
+# No model can value a hill that it rules out, so every arm is owed this many times t^0.4 pulls, at
+# random contexts. Precise rewards leave less room for a wrong first impression, and are owed fewer.
+FEWEST_PULLS = 4.5
+LARGEST_FORCED_SHARE = 0.25
 
 
 class AutoSmooth(CompiledAgent):
@@ -57,7 +61,8 @@ class AutoSmooth(CompiledAgent):
         self._recent = self._sketch_rng.random((MOST_PROBES, dim))
         size = self._model.evidence.basis.size
         self._publish(
-            *(np.zeros((n_arms, rows, size), np.float32) for rows in (SKETCH_ROWS, WORTH_ROWS))
+            *(np.zeros((n_arms, rows, size), np.float32) for rows in (SKETCH_ROWS, WORTH_ROWS)),
+            floors=np.zeros(n_arms),
         )
 
     def _maintain(self) -> None:
@@ -69,14 +74,18 @@ class AutoSmooth(CompiledAgent):
                 counters[REFIT_AT] = max(steps + 1, int(steps * REFIT_GROWTH))
                 if self._tallies.spread > 0:
                     model.refit(self._tallies)
-                    probes, ahead = probes_among(self._recent, steps), self._steps_ahead(steps)
-                    self._publish(*quadratic_forms(model, probes, ahead, self._sketch_rng))
+                    self._publish(*self._exploration(steps))
 
-    def _steps_ahead(self, steps: int) -> float:
+    def _exploration(self, steps: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         left = 1 - steps / self.horizon if self.horizon and steps < self.horizon else 1.0
-        return FORESIGHT * (steps + HEAD_START) * left
+        ahead, probes = FORESIGHT * (steps + HEAD_START) * left, probes_among(self._recent, steps)
+        tallies, until = self._tallies, self._counters[REFIT_AT]
+        noisiness = np.minimum(self._model.noises / tallies.spread, 1)
+        owed = FEWEST_PULLS * noisiness * until**0.4 - tallies.by_arm[:, PULLS]
+        floors = np.clip(owed / (until - steps), 0, LARGEST_FORCED_SHARE / self.n_arms)
+        return *quadratic_forms(self._model, probes, ahead, self._sketch_rng), left * floors
 
-    def _publish(self, sketches: np.ndarray, worths: np.ndarray) -> None:
+    def _publish(self, sketches: np.ndarray, worths: np.ndarray, floors: np.ndarray) -> None:
         """Hand the compiled rules a new model."""
         model, evidence, detail = self._model, self._model.evidence, self._model.detail
         self._state = State(
@@ -85,6 +94,7 @@ class AutoSmooth(CompiledAgent):
             sketches=sketches,
             worths=worths,
             noises=model.noises,
+            floors=floors,
             oversampling=OVERSAMPLING,
             detail_axes=detail.axes,
             detail_bits=detail.bits,

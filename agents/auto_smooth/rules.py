@@ -27,6 +27,7 @@ class State(NamedTuple):
     sketches: np.ndarray  # |sketches[arm] @ features|² is the leverage: variance over noise
     worths: np.ndarray  # likewise, the later regret that a pull would save, times 1 + leverage
     noises: np.ndarray  # (arms,); 0 until rewards have varied
+    floors: np.ndarray  # (arms,); the chance of a pull whatever the forecasts say
     oversampling: float
     detail_axes: np.ndarray
     detail_bits: np.ndarray
@@ -98,6 +99,11 @@ def _choose(state: State, x: np.ndarray, draw: float) -> int:
         return int(draw * n_arms)
     _look_at(state, x)
     forecasts = state.forecasts
+    chance = 0.0
+    for arm in range(n_arms):
+        chance += state.floors[arm]
+        if draw < chance:
+            return arm
     detail = state.detail_table[cell_of(state.detail_axes, state.detail_bits, x)]
     leader, best_index = 0, -math.inf
     for arm in range(n_arms):
