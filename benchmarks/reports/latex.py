@@ -38,7 +38,7 @@ def _table(table: Table) -> str:
     header, *rows = (" & ".join(map(_escape, row)) + r" \\" for row in [table.header, *table.rows])
     lines = [
         r"\begin{table}[htbp]",
-        r"\centering\small",
+        r"\centering\small\setlength{\tabcolsep}{4pt}",
         rf"\caption{{{_escape(table.title)}. {_escape(table.note)}}}",
         rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
         r"\toprule",
