@@ -151,7 +151,8 @@ def test_an_arm_that_looks_hopeless_is_still_tried_all_over_the_cube():
     rng = np.random.default_rng(0)
     contexts, outcomes = rng.random((30_000, 1)), 1.0 * (rng.random((30_000, 2)) < [0.6, 0.2])
     tried = contexts[AutoSmooth(dim=1, n_arms=2, seed=0)._play(contexts, outcomes) == 1]
-    assert len(tried) == pytest.approx(4.5 * 0.16 / 0.24 * 30_000**0.4, rel=0.2)  # noise over spread
+    noisiness = 0.2 * 0.8 / (0.6 * 0.4)
+    assert len(tried) == pytest.approx(4.5 * noisiness * 30_000**0.4, rel=0.2)
     assert np.histogram(tried, 10, (0, 1))[0].min() > 10
 
 
