@@ -60,10 +60,9 @@ class AutoSmooth(CompiledAgent):
         # Uniform points stand in until there are enough contexts.
         self._recent = self._sketch_rng.random((MOST_PROBES, dim))
         size = self._model.evidence.basis.size
-        self._publish(
-            *(np.zeros((n_arms, rows, size), np.float32) for rows in (SKETCH_ROWS, WORTH_ROWS)),
-            floors=np.zeros(n_arms),
-        )
+        sketches = np.zeros((n_arms, SKETCH_ROWS, size), np.float32)
+        worths = np.zeros((n_arms, WORTH_ROWS, size), np.float32)
+        self._publish(sketches, worths, floors=np.zeros(n_arms))
 
     def _maintain(self) -> None:
         counters, model = self._counters, self._model

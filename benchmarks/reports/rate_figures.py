@@ -50,7 +50,7 @@ def exponent_against_beta(sweeps: list[Sweep], agent: str) -> Figure:
                 for name, (power, fill) in marks.items():
                     mean, margin = sweep.exponent(agent, power)
                     lines[f"{name}, d = {dim}"] = axes.errorbar(
-                        [sweep.beta], mean, margin, fmt="o", color=style["color"], mfc=fill
+                        sweep.beta or 0, mean, margin, fmt="o", color=style["color"], mfc=fill
                     )
         axes.set(xscale="log", ylim=(-0.1, 1), xlabel="Smoothness β", ylabel="Exponent of regret")
         axes.set_xticks([0.5, 1, 2, 3, 10, 100], ["0.5", "1", "2", "3", "10", "100"])
