@@ -77,8 +77,10 @@ class MaternPrior:
             factors = np.add.outer(factors, factor).ravel()
             losses = power * np.log1p(self._scale() ** 2 * squares) - factors
             losses[0] = -np.inf  # The constant stays first, since later axes build on it.
-            kept = losses.argpartition(min(n, len(losses) - 1))[: n + 1]
-            kept = kept[losses[kept].argsort(kind="stable")]
+            # Ties go by position. `argpartition` would order them differently on each processor.
+            last = min(n, len(losses) - 1)
+            kept = np.flatnonzero(losses <= np.partition(losses, last)[last])
+            kept = kept[losses[kept].argsort(kind="stable")[: n + 1]]
             found, squares, factors = found[kept // len(options)], squares[kept], factors[kept]
             found[:, axis] = kept % len(options)
         return found[1:]
