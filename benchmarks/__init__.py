@@ -6,8 +6,8 @@ from smooth_bandit_agents.core.moved import MovedModules
 from smooth_bandit_agents.core.sources import package_sources
 
 from .comparison import compare
-from .reports.epoch_picture import plot_epochs
-from .reports.policy_picture import plot_policy
+from .reports.figures.epoch_picture import plot_epochs
+from .reports.figures.policy_picture import plot_policy
 from .results import Results, load_results
 from .running.episode import RunResult, run
 from .running.scoring import policy_regret

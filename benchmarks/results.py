@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from .records import Failure, Records, RunRecord
-from .reports.look import Look
+from .reports.figures.options import FigureOptions
 from .storage.store import Store
 
 if TYPE_CHECKING:
@@ -50,16 +50,16 @@ class Results(Records):
             bands: "se" for one standard error, "ci" for a 95% interval, "range" or "none".
             pool: Whether envs that differ only in `instance_seed` share a panel.
         """
-        from .reports.curves import results_figure  # Matplotlib is slow to import.
-        from .reports.style import save_figure
+        from .reports.figures.curves import results_figure  # Matplotlib is slow to import.
+        from .reports.figures.style import save_figure
 
-        figure = results_figure(self, Look(size, scale, bands), pool=pool)
+        figure = results_figure(self, FigureOptions(size, scale, bands), pool=pool)
         if path is not None:
             save_figure(figure, path)
         return figure
 
     def __repr__(self) -> str:
-        from .reports.terminal import as_text
+        from .reports.tables.terminal import as_text
 
         return as_text(self)
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from ..reports.terminal import tolerate_any_terminal
+from ..reports.tables.terminal import tolerate_any_terminal
 
 COMMANDS = (
     "compare",

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from ..course import gradescope
-from ..course.assignments import ASSIGNMENTS, write_assignments
+from ..course.assignments.catalogue import ASSIGNMENTS, write_assignments
+from ..course.marking import gradescope
 from . import course_options
 
 

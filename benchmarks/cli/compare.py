@@ -11,7 +11,7 @@ from smooth_bandit_agents.registry import AGENTS
 
 from ..comparison import DEFAULT_TUNING_SEEDS, RunsFailed, compare, write_summary_files
 from ..records import Failure
-from ..reports.terminal import show_results
+from ..reports.tables.terminal import show_results
 from ..results import Results
 from ..running.inspection import refusal
 from ..running.lineup import problems_of

@@ -2,7 +2,7 @@
 
 import click
 
-from ..course.assignments import ASSIGNMENTS, MEGABYTES, SECONDS
+from ..course.assignments.catalogue import ASSIGNMENTS, MEGABYTES, SECONDS
 
 NUMBER = click.IntRange(1, max(ASSIGNMENTS))
 

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import click
 
-from ..course import classroom, gradebook, gradescope, grading, hand_ins
-from ..course.assignments import ASSIGNMENTS
-from ..course.submission import printable
+from ..course.assignments.catalogue import ASSIGNMENTS
+from ..course.marking import classroom, gradebook, gradescope, grading
+from ..course.submissions import hand_ins
+from ..course.submissions.submission import printable
 from . import course_options
 
 DEFAULT_SEEDS = (0, 1, 2)
@@ -97,17 +98,21 @@ def command(
     # An unwritable folder shows now, and an interruption leaves no earlier student's marks.
     _record(results, [], "Marking did not finish.")
     number = number or grading.declared_assignment(path)
-    terms = classroom.Terms(number, seeds or DEFAULT_SEEDS, seconds, megabytes, refuse_builtin)
+    options = classroom.GradingOptions(
+        number, seeds or DEFAULT_SEEDS, seconds, megabytes, refuse_builtin
+    )
     if whole_class:
-        _mark_class(path, terms, _writable(book), jobs)
+        _mark_class(path, options, _writable(book), jobs)
         return
     book = book and _writable(book)
-    click.echo(f"{terms.heading}\n")
-    report = classroom.mark_student(path, terms, class_name or None, show=click.echo)
+    click.echo(f"{options.heading}\n")
+    report = classroom.mark_student(path, options, class_name or None, show=click.echo)
     click.echo(f"\n{report.closing_words}")
     _record(results, report.marks, report.closing_words, ASSIGNMENTS[number].has_leaderboard)
     if book:
-        gradebook.write_gradebook(book, {path.name if path.is_dir() else path.stem: report}, terms)
+        gradebook.write_gradebook(
+            book, {path.name if path.is_dir() else path.stem: report}, options
+        )
 
 
 def _record(
@@ -137,7 +142,9 @@ def _writable(book: Path | None) -> Path:
     return book
 
 
-def _mark_class(folder: Path, terms: classroom.Terms, book: Path, jobs: int | None) -> None:
+def _mark_class(
+    folder: Path, options: classroom.GradingOptions, book: Path, jobs: int | None
+) -> None:
     feedback = book.with_name(book.stem + hand_ins.FEEDBACK_ENDING)
     ranking = book.with_name(f"{book.stem}-leaderboard.csv")
     outputs = [path.resolve() for path in (book, feedback, ranking)]
@@ -149,18 +156,18 @@ def _mark_class(folder: Path, terms: classroom.Terms, book: Path, jobs: int | No
     feedback.mkdir(exist_ok=True)
     files = gradebook.feedback_files(feedback, students)
 
-    click.echo(f"{terms.heading}\n")
+    click.echo(f"{options.heading}\n")
     finished = {}
-    for name, report in classroom.mark_class(students, terms, jobs):
+    for name, report in classroom.mark_class(students, options, jobs):
         finished[name] = report
-        gradebook.write_feedback(files[name], report, terms)
+        gradebook.write_feedback(files[name], report, options)
         mark = f"{grading.total(report.marks):g}" if report.marks else "no mark"
         line = f"[{len(finished)}/{len(students)}] {name}: {mark}  {report.flag or report.problem}"
         click.echo(printable(line))
     reports = {name: finished[name] for name in students}
-    gradebook.write_gradebook(book, reports, terms)
+    gradebook.write_gradebook(book, reports, options)
     click.echo(f"\nWrote {book}, and a file for each student in {feedback}")
-    if ASSIGNMENTS[terms.number].has_leaderboard:
+    if ASSIGNMENTS[options.number].has_leaderboard:
         gradebook.write_leaderboard(ranking, reports)
         click.echo(f"Wrote {ranking}\n\nLeaderboard: regret, as a percentage of uniform play's")
         for rank, name, value, flag in gradebook.leaderboard(reports):

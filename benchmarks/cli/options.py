@@ -43,7 +43,7 @@ out = click.option(
 
 def save_plot(figure: Any, stem: str, folder: Path | None) -> None:
     """Save into the results folder, or else beside the user's own files without replacing any."""
-    from ..reports.style import figure_bytes
+    from ..reports.figures.style import figure_bytes
     from ..storage.files import write_atomically
 
     path, number = (folder or Path()) / f"{stem}.png", 1

@@ -45,8 +45,8 @@ def command(
     To see β and α change the exponent, use --env SmoothBanditField-v0. To see the lower bound, use
     --env SmoothBanditBumps-v0.
     """
-    from ..reports.rate_figures import regret_against_horizon
-    from ..reports.terminal import show
+    from ..reports.figures.rate_figures import regret_against_horizon
+    from ..reports.tables.terminal import show
     from ..studies.rates import measure_rates, rate_table
 
     envs, agents, horizons = envs or ("SmoothBandit-v0",), agents or AGENTS, horizons or HORIZONS

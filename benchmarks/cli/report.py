@@ -6,10 +6,10 @@ from pathlib import Path
 import click
 
 from .. import load_results
-from ..reports.latex_text import missing_characters
-from ..reports.letters import utf8_safe
-from ..reports.look import BANDS, SCALES, Look
+from ..reports.figures.options import BANDS, SCALES, FigureOptions
 from ..reports.selection import ORDERS, Selection
+from ..reports.tables.latex_text import missing_characters
+from ..reports.text.letters import utf8_safe
 from ..storage.store import write_atomically
 from ..suites import suite_named
 
@@ -91,7 +91,7 @@ def command(
     """Write an HTML page, LaTeX tables and PDF figures from stored results."""
     from ..reports.page import report_files  # Matplotlib is slow to import.
 
-    look = Look(size, scale, bands)
+    options = FigureOptions(size, scale, bands)
     results = load_results(folder)
     if not (results.runs or results.failures):
         raise ValueError(f"{folder} holds no finished run yet. Repeat its compare command.")
@@ -99,7 +99,7 @@ def command(
         pool = {run.env for run in results.runs} >= set(suite_named("field").envs)
     out = out or folder
     selection = Selection(agents, envs, dict(names), order, pool)
-    files = report_files(results, utf8_safe(out.resolve().name), selection, look)
+    files = report_files(results, utf8_safe(out.resolve().name), selection, options)
     out.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():
         write_atomically(out / name, content)

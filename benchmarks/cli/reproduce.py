@@ -52,13 +52,13 @@ def command(
     which takes several minutes. `theorem` measures the exponents of SmoothBandit and of binning as
     β and α change, and draws them beside the theorem's.
     """
-    from ..reports.rate_figures import exponent_against_beta, theorem_picture
-    from ..reports.terminal import show
+    from ..reports.figures.rate_figures import exponent_against_beta, theorem_picture
+    from ..reports.tables.terminal import show
     from ..studies import matern, rates
 
     settings |= {"out": out, "progress": True}
 
-    def measured(agents: Any, envs: str, longest: int) -> list[rates.Sweep]:
+    def measured(agents: Any, envs: str, longest: int) -> list[rates.RateStudy]:
         horizons = [longest // fraction for fraction in (100, 10, 1)]
         return rates.measure_rates(agents, [envs], horizons, instances=seeds, seeds=1, **settings)
 

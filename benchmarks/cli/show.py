@@ -22,7 +22,7 @@ def command(specs: tuple[str, ...], out: Path) -> None:
     Above two dimensions the picture is a slice. Several SPECs, or a sweep such as
     'SmoothBandit-v0:beta=1|2|3', give a gallery of regions. Your own is my_env.py:make:hills=3.
     """
-    from ..reports.instance_picture import gallery_figure, instance_figure
+    from ..reports.figures.instance_picture import gallery_figure, instance_figure
     from ..running.episode import bandit_of
     from ..specs.recipes import make_env
     from ..specs.syntax import expand

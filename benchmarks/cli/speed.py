@@ -15,8 +15,8 @@ import click
 )
 def command(full: bool, scale: float) -> None:
     """Measure speed against the project's targets, in a minute or two."""
-    from ..reports.tables import Table
-    from ..reports.terminal import show
+    from ..reports.tables.building import Table
+    from ..reports.tables.terminal import show
     from ..running.progress import progress_bar
     from ..studies import speed
 

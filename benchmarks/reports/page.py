@@ -13,21 +13,24 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import math_to_image
 
 from ..records import Records
-from .contests import Contest, Entrant, entrants_in, leagues
-from .curves import regret_figure
-from .latex import latex_tables
-from .letters import utf8_safe
-from .look import Look
-from .math_spans import split_math
+from .figures.curves import regret_figure
+from .figures.options import FigureOptions
+from .figures.style import figure_bytes
 from .selection import Selection
-from .style import figure_bytes
-from .tables import contest_table, leaderboard, paired_table, parameter_table
+from .statistics.contests import Contest, Entrant, entrants_in, leagues
+from .tables.building import contest_table, leaderboard, paired_table, parameter_table
+from .tables.latex import latex_tables
+from .text.letters import utf8_safe
+from .text.math_spans import split_math
 
 MATH_POINTS = 11  # The size of the page's text.
 
 
 def report_files(
-    records: Records, name: str, selection: Selection | None = None, look: Look | None = None
+    records: Records,
+    name: str,
+    selection: Selection | None = None,
+    options: FigureOptions | None = None,
 ) -> dict[str, bytes]:
     """The content of each file of a report, by its name.
 
@@ -35,7 +38,7 @@ def report_files(
         records: The finished and the failed runs.
         name: The page's title, which is also part of each LaTeX label.
         selection: The agents and envs to show, with their names and order.
-        look: The figures' size, scale and bands.
+        options: The figures' size, scale and bands.
     """
     found, order = (selection or Selection()).apply(records)
     everyone = order or entrants_in(found)
@@ -44,12 +47,12 @@ def report_files(
     for number, contest in enumerate(found, 1):
         section = _section(contest, order)
         if any(series.runs for series in contest.series.values()):
-            figure = regret_figure([contest], everyone, look)
+            figure = regret_figure([contest], everyone, options)
             figures[f"regret-{number}.pdf"] = figure_bytes(figure, "pdf")
             section["curves"] = _svg_address(figure_bytes(figure, "svg"))
         sections.append(section)
     if len(figures) > 1:
-        figures["regret.pdf"] = figure_bytes(regret_figure(found, everyone, look), "pdf")
+        figures["regret.pdf"] = figure_bytes(regret_figure(found, everyone, options), "pdf")
 
     series = [series for contest in found for series in contest.series.values()]
     runs = [run for one in series for run in one.runs]

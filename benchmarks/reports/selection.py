@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from smooth_bandit_env.checks import unknown
 
 from ..records import Records
-from .contests import Contest, Entrant, completed, contests, entrants_in
-from .letters import readable
-from .pooling import pooled_names
+from .statistics.contests import Contest, Entrant, completed, contests, entrants_in
+from .statistics.pooling import pooled_names
+from .text.letters import readable
 
 ORDERS = ("regret", "given", "name")
 

@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 from ..records import Failure, Records, RunRecord
-from .letters import utf8_safe
+from .text.letters import utf8_safe
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -16,8 +16,8 @@ def summary_files(records: Records, *, pool: bool = False) -> dict[str, bytes]:
         records: The finished and the failed runs.
         pool: Whether envs that differ only in `instance_seed` share a panel of the plot.
     """
-    from .curves import results_figure  # Matplotlib is slow to import.
-    from .style import figure_bytes
+    from .figures.curves import results_figure  # Matplotlib is slow to import.
+    from .figures.style import figure_bytes
 
     files = {"results.csv": _csv(records)}
     if records.runs or records.failures:

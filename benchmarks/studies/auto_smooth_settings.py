@@ -13,8 +13,8 @@ import numpy as np
 
 from smooth_bandit_agents import AutoSmooth
 
-from ..reports.tables import Table
-from ..reports.terminal import show
+from ..reports.tables.building import Table
+from ..reports.tables.terminal import show
 from ..running.episode import run
 from .random_problems import RandomProblem
 from .robustness import FIRST_UNSEEN

@@ -12,9 +12,9 @@ from scipy.special import stdtrit
 from smooth_bandit_env.checks import whole_number
 
 from ..comparison import compare
-from ..reports.notes import FLOOR
-from ..reports.statistics import Estimate, estimate
-from ..reports.tables import Table
+from ..reports.statistics.intervals import Estimate, estimate
+from ..reports.tables.building import Table
+from ..reports.tables.notes import FLOOR
 from ..results import RunRecord
 from ..running.lineup import problems_of
 from ..specs.syntax import expand, split_name
@@ -52,11 +52,11 @@ def fit_exponent(
         return Estimate(math.nan, math.nan)
     y = np.log(regrets) - log_power * np.log(x)
     x, y = x - x.mean(), y - y.mean()
-    slope, freedom = float(x @ y / (x @ x)), len(x) - 2
-    if freedom < 1:
+    slope, degrees_of_freedom = float(x @ y / (x @ x)), len(x) - 2
+    if degrees_of_freedom < 1:
         return Estimate(slope, math.nan)
-    error = math.sqrt(((y - slope * x) ** 2).sum() / freedom / (x @ x))
-    return Estimate(slope, float(stdtrit(freedom, 0.975)) * error)
+    error = math.sqrt(((y - slope * x) ** 2).sum() / degrees_of_freedom / (x @ x))
+    return Estimate(slope, float(stdtrit(degrees_of_freedom, 0.975)) * error)
 
 
 def jackknifed_exponent(
@@ -81,7 +81,7 @@ def jackknifed_exponent(
 
 
 @dataclass(frozen=True)
-class Sweep:
+class RateStudy:
     """The runs on one env, at every horizon. `beta` and `alpha` are None without a certificate.
 
     With several `instances`, each is a sample: its mean over the seeds. Otherwise each seed is.
@@ -138,12 +138,12 @@ def measure_rates(
     *,
     instances: int = 1,
     **settings: Any,
-) -> list[Sweep]:
+) -> list[RateStudy]:
     """Run afresh at every horizon, since agents, and some envs, are tuned to it.
 
     Args:
         agents: Specs, as in `compare`.
-        envs: Specs, without a horizon. Each combination of a sweep gets a `Sweep`.
+        envs: Specs, without a horizon. Each combination of a sweep gets a `RateStudy`.
         horizons: Two or more.
         instances: How many instances of each env, counting up from its `instance_seed`.
         settings: For `compare`, such as `seeds` and `out`.
@@ -164,7 +164,7 @@ def measure_rates(
         instance = bandit_of(problem.env).instance
         claimed = instance.certificate
         beta, alpha = (claimed.beta, claimed.alpha) if claimed else (None, None)
-        sweeps.append(Sweep(label, instance.dim, beta, alpha, {}, instances))
+        sweeps.append(RateStudy(label, instance.dim, beta, alpha, {}, instances))
         for name, one in _instances(label, spec, problem.parameters, instances).items():
             for horizon in horizons:
                 at = _with(name, horizon=horizon)
@@ -181,7 +181,7 @@ def measure_rates(
     return sweeps
 
 
-def rate_table(sweep: Sweep) -> Table:
+def rate_table(sweep: RateStudy) -> Table:
     """Each agent's exponent, beside the theorem's and, if the env has one, the floor's."""
     horizons, floors = sweep.horizons, sweep.floors
     theory = "–" if sweep.theory is None else f"{sweep.theory:.2f}"

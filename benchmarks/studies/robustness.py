@@ -6,8 +6,8 @@ Run as `python -m smooth_bandit_benchmarks.studies.robustness`.
 import click
 import numpy as np
 
-from ..reports.tables import Table
-from ..reports.terminal import show
+from ..reports.tables.building import Table
+from ..reports.tables.terminal import show
 from ..running.episode import RunResult, run
 from ..specs.recipes import build_agent
 from .random_problems import SMOOTH_SHAPES, RandomProblem

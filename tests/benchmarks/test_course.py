@@ -9,9 +9,9 @@ import pytest
 from click.testing import CliRunner
 
 from smooth_bandit_benchmarks.cli import main
-from smooth_bandit_benchmarks.course import grading, parts
-from smooth_bandit_benchmarks.course.assignments import ASSIGNMENTS, Assignment
-from smooth_bandit_benchmarks.course.submission import Failure, Hang, Submission
+from smooth_bandit_benchmarks.course.assignments.catalogue import ASSIGNMENTS, Assignment
+from smooth_bandit_benchmarks.course.marking import grading, parts
+from smooth_bandit_benchmarks.course.submissions.submission import Hang, Submission, SubmissionError
 from smooth_bandit_benchmarks.specs.recipes import make_env
 
 SOLUTIONS = Path(__file__).parents[2] / "docs" / "solutions"
@@ -129,7 +129,7 @@ def test_an_endless_loop_is_located_and_waited_for_once(grade, submit):
     ],
 )
 def test_faults_get_a_message(submit, source, message):
-    with pytest.raises(Failure, match=message):
+    with pytest.raises(SubmissionError, match=message):
         list(parts.play(submit(source, megabytes=512), LINE, 5, seed=0, game=0))
 
 

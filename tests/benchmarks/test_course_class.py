@@ -11,10 +11,11 @@ from pathlib import Path
 
 import pytest
 
-from smooth_bandit_benchmarks.course import classroom, gradebook, gradescope, grading, hand_ins
-from smooth_bandit_benchmarks.course.assignments import starter
-from smooth_bandit_benchmarks.course.notebooks import cells_to_run
-from smooth_bandit_benchmarks.course.submission import Submission
+from smooth_bandit_benchmarks.course.assignments.catalogue import starter
+from smooth_bandit_benchmarks.course.marking import classroom, gradebook, gradescope, grading
+from smooth_bandit_benchmarks.course.submissions import hand_ins
+from smooth_bandit_benchmarks.course.submissions.notebooks import cells_to_run
+from smooth_bandit_benchmarks.course.submissions.submission import Submission
 from smooth_bandit_benchmarks.workers.calls import Event
 
 SOLUTION = (Path(__file__).parents[2] / "docs/solutions/assignment1.py").read_text("utf-8")
@@ -72,7 +73,7 @@ def test_each_submission_of_a_mixed_class_gets_its_own_mark(cli):
 
 def test_the_leaderboard_ranks_ties_together_and_leaves_out_who_never_played():
     def report(*shares):
-        return classroom.Report([grading.Mark("", 0, 0, False, "", s) for s in shares], "")
+        return classroom.StudentReport([grading.Mark("", 0, 0, False, "", s) for s in shares], "")
 
     shares = {"c": (0.1, None), "b": (0.2, 0.4), "a": (0.4, 0.2), "d": (None, None)}
     board = gradebook.leaderboard({name: report(*pair) for name, pair in shares.items()})
@@ -80,10 +81,10 @@ def test_the_leaderboard_ranks_ties_together_and_leaves_out_who_never_played():
 
 
 def test_a_fault_of_the_grader_leaves_a_blank_and_the_outputs_are_no_submissions(cli, monkeypatch):
-    def mark_student(path, terms, isolated):
+    def mark_student(path, options, isolated):
         if path.stem == "a":
             raise MemoryError
-        return classroom.Report([grading.Mark("", 5, 20, False, "", 0.5)] * 6, "")
+        return classroom.StudentReport([grading.Mark("", 5, 20, False, "", 0.5)] * 6, "")
 
     monkeypatch.setattr(classroom, "mark_student", mark_student)
     write("class", {"a.py": "", "b.py": "", "b.ipynb": ""})
@@ -185,11 +186,11 @@ def test_no_bundle_breaks_the_handouts_promise(cli, limit, message):
 
 
 def test_a_lost_worker_costs_one_mark(monkeypatch):
-    done = classroom.Report([grading.Mark("", 5, 5, True, "", None)], "")
+    done = classroom.StudentReport([grading.Mark("", 5, 5, True, "", None)], "")
     events = [Event(1, "lost", "killed"), None, Event(0, "returned", done)]
     monkeypatch.setattr(classroom, "in_workers", lambda *_: events)
-    terms = classroom.Terms(1, [0], 30, 2_048)
-    reports = dict(classroom.mark_class({"a": Path("a.py"), "b": Path("b.py")}, terms, 2))
+    options = classroom.GradingOptions(1, [0], 30, 2_048)
+    reports = dict(classroom.mark_class({"a": Path("a.py"), "b": Path("b.py")}, options, 2))
     assert reports["a"] == done and not reports["b"].marks and "killed" in reports["b"].problem
 
 

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from smooth_bandit_benchmarks.course import cases, definitions, grading, parts
-from smooth_bandit_benchmarks.course.assignments import ASSIGNMENTS, Assignment
-from smooth_bandit_benchmarks.course.submission import Failure, Hang, Submission
+from smooth_bandit_benchmarks.course.assignments import cases, definitions
+from smooth_bandit_benchmarks.course.assignments.catalogue import ASSIGNMENTS, Assignment
+from smooth_bandit_benchmarks.course.marking import grading, parts
+from smooth_bandit_benchmarks.course.submissions.submission import Hang, Submission, SubmissionError
 
 SOLUTIONS = Path(__file__).parents[2] / "docs" / "solutions"
 LINE = "SmoothBandit-v0:dim=1"
@@ -204,7 +205,7 @@ def test_refusal_takes_even_the_marks_already_earned(submit):
 @linux_only
 def test_time_that_is_not_the_submissions_is_not_counted(submit, monkeypatch):
     """A machine so busy that the clock races, and a grader that is slow to ask again."""
-    from smooth_bandit_benchmarks.course import timekeeping
+    from smooth_bandit_benchmarks.course.submissions import timekeeping
 
     racing = iter(range(0, 10**9, 100))
     monkeypatch.setattr(timekeeping, "time", type("Clock", (), {"monotonic": racing.__next__}))
@@ -217,6 +218,6 @@ def test_many_short_sleeps_are_slow_but_no_hang(submit):
     source = (
         "import time\nclass Agent:\n    def act(self, x): time.sleep(0.01); return 0\n" + UPDATE
     )
-    with pytest.raises(Failure, match="Make each step cheaper") as caught:
+    with pytest.raises(SubmissionError, match="Make each step cheaper") as caught:
         list(parts.play(submit(source, seconds=1), LINE, 2_000, 0, 0))
     assert not isinstance(caught.value, Hang)

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 import pytest
 
-from smooth_bandit_benchmarks.reports.contests import contests, entrants_in
-from smooth_bandit_benchmarks.reports.curves import regret_figure
-from smooth_bandit_benchmarks.reports.style import figure_bytes, line_style, marker
+from smooth_bandit_benchmarks.reports.figures.curves import regret_figure
+from smooth_bandit_benchmarks.reports.figures.style import figure_bytes, line_style, marker
+from smooth_bandit_benchmarks.reports.statistics.contests import contests, entrants_in
 
 from .made_up_runs import failed, results, runs
 

@@ -4,10 +4,18 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from smooth_bandit_benchmarks.reports.contests import contests, leagues
-from smooth_bandit_benchmarks.reports.names import column_names, short_agent_names
-from smooth_bandit_benchmarks.reports.statistics import against_uniform, estimate, ratios_to_best
-from smooth_bandit_benchmarks.reports.tables import contest_table, leaderboard, paired_table
+from smooth_bandit_benchmarks.reports.statistics.contests import contests, leagues
+from smooth_bandit_benchmarks.reports.statistics.intervals import (
+    against_uniform,
+    estimate,
+    ratios_to_best,
+)
+from smooth_bandit_benchmarks.reports.tables.building import (
+    contest_table,
+    leaderboard,
+    paired_table,
+)
+from smooth_bandit_benchmarks.reports.text.names import column_names, short_agent_names
 
 from .made_up_runs import failed, results, runs
 

@@ -17,16 +17,16 @@ from rich.console import Console
 
 from smooth_bandit_agents import SmoothBandit
 from smooth_bandit_benchmarks import compare, load_results, plot_epochs, run
-from smooth_bandit_benchmarks.reports.contests import contests
-from smooth_bandit_benchmarks.reports.latex import latex_tables
-from smooth_bandit_benchmarks.reports.latex_text import definitions, escape
-from smooth_bandit_benchmarks.reports.math_spans import has_math
 from smooth_bandit_benchmarks.reports.page import report_files
 from smooth_bandit_benchmarks.reports.selection import Selection
-from smooth_bandit_benchmarks.reports.statistics import estimate
+from smooth_bandit_benchmarks.reports.statistics.contests import contests
+from smooth_bandit_benchmarks.reports.statistics.intervals import estimate
 from smooth_bandit_benchmarks.reports.summary_files import summary_files
-from smooth_bandit_benchmarks.reports.tables import contest_table, leaderboard
-from smooth_bandit_benchmarks.reports.terminal import show_results
+from smooth_bandit_benchmarks.reports.tables.building import contest_table, leaderboard
+from smooth_bandit_benchmarks.reports.tables.latex import latex_tables
+from smooth_bandit_benchmarks.reports.tables.latex_text import definitions, escape
+from smooth_bandit_benchmarks.reports.tables.terminal import show_results
+from smooth_bandit_benchmarks.reports.text.math_spans import has_math
 from smooth_bandit_benchmarks.suites import suite_named
 
 from .made_up_runs import failed, results, runs
@@ -120,7 +120,7 @@ def test_the_c_locale_gets_plain_letters_and_utf8_files(tmp_path):
 import sys
 from smooth_bandit_benchmarks import load_results
 from smooth_bandit_benchmarks.cli import main
-from smooth_bandit_benchmarks.reports.terminal import show_results, tolerate_any_terminal
+from smooth_bandit_benchmarks.reports.tables.terminal import show_results, tolerate_any_terminal
 print(load_results("old"))
 show_results(load_results("old"))
 tolerate_any_terminal()

@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from smooth_bandit_benchmarks.reports.rate_figures import exponent_against_beta, theorem_picture
+from smooth_bandit_benchmarks.reports.figures.rate_figures import (
+    exponent_against_beta,
+    theorem_picture,
+)
 from smooth_bandit_benchmarks.studies import robustness, speed
 from smooth_bandit_benchmarks.studies.random_problems import RandomProblem
 from smooth_bandit_benchmarks.studies.rates import (
-    Sweep,
+    RateStudy,
     fit_exponent,
     is_minimax,
     jackknifed_exponent,
@@ -47,7 +50,7 @@ def made_up(regret, beta=2.0, dim=2, alpha=1.0, instances=2, seeds=2):
         for i in range(instances)
         for s in range(seeds)
     ]
-    return Sweep("env", dim, beta, alpha, {"agent": runs}, instances)
+    return RateStudy("env", dim, beta, alpha, {"agent": runs}, instances)
 
 
 @pytest.mark.parametrize(

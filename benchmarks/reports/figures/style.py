@@ -13,7 +13,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from .math_spans import has_math, printed_length, split_math
+from ..text.math_spans import has_math, printed_length, split_math
 
 MAX_PANELS = 60
 LABEL_WIDTH = 32

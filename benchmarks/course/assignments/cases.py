@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..marking.parts import Case, agrees
+from ..submissions.submission import Process, SubmissionError
 from . import definitions
-from .parts import Case, agrees
-from .submission import Failure, Process
 
 
 def bins_per_axis(rng: np.random.Generator) -> Iterator[Case]:
@@ -91,7 +91,7 @@ def _probe(process: Process, *arguments: Any) -> Any:
     """The student's answer to a call that is no case, or None if it raises an exception."""
     try:
         return process.call("local_polynomial", *arguments)
-    except Failure:
+    except SubmissionError:
         if process.ended:
             raise
         return None

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import joblib
 
-from ..workers import calls
-from ..workers.pool import in_workers
+from ...workers import calls
+from ...workers.pool import in_workers
+from ..assignments.catalogue import ASSIGNMENTS
+from ..submissions.hand_ins import prepare
+from ..submissions.submission import NotLoaded, Submission, printable
 from . import grading
-from .assignments import ASSIGNMENTS
-from .hand_ins import prepare
-from .submission import NotLoaded, Submission, printable
 
 
 @dataclass(frozen=True)
-class Terms:
+class GradingOptions:
     """What is the same for every student."""
 
     number: int
@@ -30,7 +30,7 @@ class Terms:
 
 
 @dataclass(frozen=True)
-class Report:
+class StudentReport:
     """One student's marks.
 
     Attributes:
@@ -46,18 +46,18 @@ class Report:
 
 def mark_student(
     path: Path,
-    terms: Terms,
+    options: GradingOptions,
     class_name: str | None = None,
     isolated: bool = False,
     show: Callable[[grading.Mark], None] = lambda mark: None,
-) -> Report:
+) -> StudentReport:
     """Mark a Python file, a notebook or a student's folder, and `show` each mark as it comes."""
-    assignment = ASSIGNMENTS[terms.number]
-    submission = Submission(path, class_name, terms.seconds, terms.megabytes)
-    submission.isolated, submission.refuse_builtin = isolated, terms.refuse_builtin
+    assignment = ASSIGNMENTS[options.number]
+    submission = Submission(path, class_name, options.seconds, options.megabytes)
+    submission.isolated, submission.refuse_builtin = isolated, options.refuse_builtin
     try:
-        prepare(submission, terms.number)
-        marks = grading.marks(submission, assignment, terms.seeds)
+        prepare(submission, options.number)
+        marks = grading.marks(submission, assignment, options.seeds)
     except NotLoaded as failure:
         submission.not_loaded = str(failure)
         marks = iter(grading.forfeited(assignment, str(failure)))
@@ -67,19 +67,19 @@ def mark_student(
         given.append(mark)
     words = grading.closing_words(submission, assignment, given)
     problem = submission.not_loaded.rpartition("\n")[2]
-    return Report(given, words, grading.builtin_flag(submission), problem)
+    return StudentReport(given, words, grading.builtin_flag(submission), problem)
 
 
 def mark_class(
-    students: dict[str, Path], terms: Terms, jobs: int | None
-) -> Iterator[tuple[str, Report]]:
+    students: dict[str, Path], options: GradingOptions, jobs: int | None
+) -> Iterator[tuple[str, StudentReport]]:
     """Each student's name and report, as they finish. `jobs` is None for one per core."""
     workers = joblib.effective_n_jobs(jobs or -1)
     if min(workers, len(students)) == 1:
-        yield from ((name, _mark_one(None, path, terms)) for name, path in students.items())
+        yield from ((name, _mark_one(None, path, options)) for name, path in students.items())
         return
     names = list(students)
-    parcels = calls.parcels_of([(_mark_one, path, terms) for path in students.values()])
+    parcels = calls.parcels_of([(_mark_one, path, options) for path in students.values()])
     for event in in_workers(parcels, workers, calls.Terms()):
         if event and event.kind == "returned":
             yield names[event.position], event.value
@@ -87,14 +87,14 @@ def mark_class(
             yield names[event.position], _unmarked(event.value)
 
 
-def _mark_one(report_steps: object, path: Path, terms: Terms) -> Report:
+def _mark_one(report_steps: object, path: Path, options: GradingOptions) -> StudentReport:
     """A worker passes the first argument to every call."""
     try:
-        return mark_student(path, terms, isolated=not path.is_dir())
+        return mark_student(path, options, isolated=not path.is_dir())
     except Exception as error:  # Whatever one submission causes, the others keep their marks.
         return _unmarked(repr(error))
 
 
-def _unmarked(cause: object) -> Report:
+def _unmarked(cause: object) -> StudentReport:
     problem = printable(f"The grader failed on this submission: {cause}")
-    return Report([], problem, problem=problem)
+    return StudentReport([], problem, problem=problem)

@@ -7,9 +7,9 @@ from typing import Any
 
 import jinja2
 
+from ..marking.parts import HORIZON, BeatsBinning, Function, Regret
+from ..marking.ucbogram_rule import FollowsUCBogram, UCBogramRegret
 from . import cases
-from .parts import HORIZON, BeatsBinning, Function, Regret
-from .ucbogram_rule import FollowsUCBogram, UCBogramRegret
 
 SECONDS = 30
 MEGABYTES = 2_048
@@ -86,12 +86,12 @@ ASSIGNMENTS = {
 
 
 def starter(number: int) -> str:
-    return resources.files(__package__).joinpath(f"starter{number}.py").read_text("utf-8")
+    return resources.files(__package__).joinpath(f"templates/starter{number}.py").read_text("utf-8")
 
 
 def render(template: str, **values: Any) -> str:
     templates = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, ""),
+        loader=jinja2.PackageLoader(__package__, "templates"),
         undefined=jinja2.StrictUndefined,
         keep_trailing_newline=True,
     )

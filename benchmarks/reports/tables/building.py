@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..records import RunRecord
+from ...records import RunRecord
+from ..statistics.contests import Contest, Entrant, entrants_in
+from ..statistics.intervals import NO_BETTER, Ratio, ratios_to_best
+from ..text.names import column_names, short_agent_names
 from . import notes
-from .contests import Contest, Entrant, entrants_in
-from .names import column_names, short_agent_names
-from .statistics import NO_BETTER, Ratio, ratios_to_best
 
 NOTHING = "–"
 

@@ -25,7 +25,7 @@ from .timekeeping import Timekeeper
 KEPT_OUTPUT_BYTES = 4_000
 MAX_REPLY_BYTES = 2**20
 GRACE_SECONDS = 5
-DEFINITIONS = Path(__file__).with_name("definitions.py")
+DEFINITIONS = Path(__file__).parents[1] / "assignments" / "definitions.py"
 # Anyone may build on the base classes, check an agent, or use a grid. The rest are our agents.
 FREE_TO_USE = ("core", "contract", "spatial")
 # One thread makes time and memory independent of the marking machine's size.
@@ -38,15 +38,15 @@ ENVIRONMENT = {
 }
 
 
-class Failure(Exception):
+class SubmissionError(Exception):
     """The submission failed a part. The message is for the student."""
 
 
-class Hang(Failure):
+class Hang(SubmissionError):
     """One call took most of the time limit, so further parts would only wait as long again."""
 
 
-class NotLoaded(Failure):
+class NotLoaded(SubmissionError):
     """The file does not run as far as its end, so that no part can be marked."""
 
 
@@ -109,7 +109,7 @@ class Submission:
                 if problem := process.request("run_cell", *cell):
                     note = f"Passed over an error in {cell.label}. {printable(problem)}"
                     self.notes += [] if note in self.notes else [note]
-        except Failure as failure:
+        except SubmissionError as failure:
             raise NotLoaded(str(failure)) from None
         if self.mended:
             process.request("mend", DEFINITIONS.read_text("utf-8"), self.mended)
@@ -153,7 +153,9 @@ class Process:
         """Hand over the last reward and the next context, and return the arm."""
         arm = self.request("step", reward, x)
         if type(arm) is not int or not 0 <= arm < self._n_arms:
-            raise Failure(f"act returned {arm!r}, but arms run from 0 to {self._n_arms - 1}.")
+            raise SubmissionError(
+                f"act returned {arm!r}, but arms run from 0 to {self._n_arms - 1}."
+            )
         self._pulls += 1
         return arm
 
@@ -169,7 +171,7 @@ class Process:
             self._submission.builtin = printable(str(builtin))
         if not succeeded:
             # Feedback goes to the student, who has no use for the instructor's folders.
-            raise Failure(
+            raise SubmissionError(
                 printable(str(value).replace(f"{self._submission.path.parent}{os.sep}", ""))
             )
         return value
@@ -181,7 +183,7 @@ class Process:
                 break
             line += chunk
             if len(line) > MAX_REPLY_BYTES:
-                raise Failure("Your code returned something far too large to be an answer.")
+                raise SubmissionError("Your code returned something far too large to be an answer.")
         return line
 
     @property
@@ -200,7 +202,7 @@ class Process:
             with contextlib.suppress(OSError):
                 pipe.close()
 
-    def _silence(self) -> Failure:
+    def _silence(self) -> SubmissionError:
         """Why no proper reply came."""
         stuck = self._timekeeper.stuck()
         with contextlib.suppress(subprocess.TimeoutExpired):
@@ -216,8 +218,10 @@ class Process:
         place = f" It was at {', '.join(filter(None, frame.groups()))}." if frame else ""
         if not self.timed_out:
             if status is None:
-                return Failure("Your code closed or wrote to a file that the grader listens on.")
-            return Failure(
+                return SubmissionError(
+                    "Your code closed or wrote to a file that the grader listens on."
+                )
+            return SubmissionError(
                 f"Your code ended its process, with status {status}.{place} Look for os._exit, a "
                 "crash in compiled code, or too much memory."
             )
@@ -226,7 +230,9 @@ class Process:
             stopped += " It printed a great deal, which takes time."
         if stuck:
             return Hang(f"{stopped} One call never returned: look for an endless loop.")
-        return Failure(f"{stopped} Make each step cheaper: avoid scanning the whole history.")
+        return SubmissionError(
+            f"{stopped} Make each step cheaper: avoid scanning the whole history."
+        )
 
     def _listen(self) -> None:
         with self._child.stderr as pipe:

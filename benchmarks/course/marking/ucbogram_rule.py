@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .definitions import bin_of, bins_per_axis
+from ..assignments.definitions import bin_of, bins_per_axis
+from ..submissions.submission import Submission, SubmissionError
 from .parts import Outcome, Pull, Regret, play
-from .submission import Failure, Submission
 
 TOLERANCE = 1e-9
 STEP = "the step, from 1"
@@ -26,7 +26,7 @@ CLOCKS: dict[str, Callable[[int, int, int], int]] = {
 }
 
 
-class Rule(NamedTuple):
+class BinningRule(NamedTuple):
     """The index total / N + s·√(ln t / N), for some s from `least` to `most`."""
 
     clock: str = STEP
@@ -42,9 +42,9 @@ class Grid(NamedTuple):
 
 # Beyond these factors the rule is another algorithm, rather than a slip.
 SLIPS = [
-    *(Rule(clock) for clock in CLOCKS if clock != STEP),
-    Rule(any_grid=True),
-    *(Rule(clock, 0.5, 4.0) for clock in CLOCKS),
+    *(BinningRule(clock) for clock in CLOCKS if clock != STEP),
+    BinningRule(any_grid=True),
+    *(BinningRule(clock, 0.5, 4.0) for clock in CLOCKS),
 ]
 
 
@@ -65,10 +65,10 @@ class FollowsUCBogram:
         for game, seed in enumerate(seeds):
             pulls = list(play(submission, self.spec, self.horizon, seed, game))
             defined = _grid(pulls)
-            if _fit(Rule(), pulls, [defined]):
+            if _fit(BinningRule(), pulls, [defined]):
                 continue
             grids = [*_own_grid(submission, pulls), defined]
-            if _fit(Rule(), pulls, grids[:-1]):
+            if _fit(BinningRule(), pulls, grids[:-1]):
                 feedback = "Every pull had the largest index, in your own bins."
             elif any(_fit(rule, pulls, grids) for rule in charged):
                 feedback = "Every pull had the largest index, but for the slip already charged."
@@ -109,7 +109,7 @@ def _grid(pulls: list[Pull], per_axis: int | None = None) -> Grid:
 def _own_grid(submission: Submission, pulls: list[Pull]) -> list[Grid]:
     """The bins that the student's functions give, if these are wrong and give any."""
     if submission.wrong and not submission.mended:
-        with contextlib.suppress(Failure), submission.started() as process:
+        with contextlib.suppress(SubmissionError), submission.started() as process:
             per_axis = process.call("bins_per_axis", len(pulls), len(pulls[0].x))
             cells = [process.call("bin_of", np.array(pull.x), per_axis) for pull in pulls]
             return [Grid(per_axis, [repr(cell)[:80] for cell in cells])]
@@ -125,7 +125,9 @@ def _tallies(pulls: list[Pull], grid: Grid) -> Iterator[tuple[int, int, list[tup
         bins[cell][pull.arm] = count + 1, total + pull.reward
 
 
-def _fit(rule: Rule, pulls: list[Pull], grids: list[Grid]) -> tuple[Rule, Grid] | None:
+def _fit(
+    rule: BinningRule, pulls: list[Pull], grids: list[Grid]
+) -> tuple[BinningRule, Grid] | None:
     """The rule, narrowed to the factors that explain every pull on one of the grids."""
     if rule.any_grid:
         defined = bins_per_axis(len(pulls), len(pulls[0].x))
@@ -136,7 +138,7 @@ def _fit(rule: Rule, pulls: list[Pull], grids: list[Grid]) -> tuple[Rule, Grid] 
     return None
 
 
-def _narrowed(rule: Rule, pulls: list[Pull], grid: Grid) -> Rule | None:
+def _narrowed(rule: BinningRule, pulls: list[Pull], grid: Grid) -> BinningRule | None:
     least, most = rule.least, rule.most
     for step, arm, tallies in _tallies(pulls, grid):
         counts = [count for count, _ in tallies]
@@ -173,7 +175,7 @@ def _departure(pulls: list[Pull], grid: Grid) -> tuple[int, str]:
     raise AssertionError("The pulls follow the rule.")
 
 
-def _in_words(rule: Rule, grid: Grid) -> str:
+def _in_words(rule: BinningRule, grid: Grid) -> str:
     if rule.any_grid:
         return f"All your pulls fit the rule on another grid, with {grid.per_axis} bins per axis."
     changes = [] if rule.clock == STEP else [f"t taken as {rule.clock}, not {STEP}"]

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import fmean
 
-from . import definitions
-from .assignments import ASSIGNMENTS, Assignment, Part
-from .hand_ins import code_of
+from ..assignments import definitions
+from ..assignments.catalogue import ASSIGNMENTS, Assignment, Part
+from ..submissions.hand_ins import code_of
+from ..submissions.submission import Hang, NotLoaded, Submission, SubmissionError
 from .parts import Function, Outcome
-from .submission import Failure, Hang, NotLoaded, Submission
 
 CONTEST = 3
 SHOWN_OUTPUT = 400
@@ -96,7 +96,7 @@ class _Marker:
             return Outcome(0, f"The same error as in {self.tracebacks[traceback]!r}.")
         return Outcome(0, str(result))
 
-    def _function(self, part: Function) -> Outcome | Failure:
+    def _function(self, part: Function) -> Outcome | SubmissionError:
         if part.function in self.hanging:
             return Outcome(0, f"Not run, because {part.function} hung in an earlier part.")
         result = self._attempt(part, [])
@@ -106,7 +106,7 @@ class _Marker:
             self.hanging.add(part.function)
         return result
 
-    def _agent(self, part: Part) -> Outcome | Failure:
+    def _agent(self, part: Part) -> Outcome | SubmissionError:
         """The better of the agent as it stands, and with its wrong functions put right."""
         wrong = sorted(self.submission.wrong & set(definitions.__all__))
         if self.hanging.isdisjoint(wrong):
@@ -116,26 +116,26 @@ class _Marker:
             if isinstance(own, Hang):
                 self.hanging.update(wrong)
         else:
-            own = Failure()
+            own = SubmissionError()
         mended = self._attempt(part, wrong)
         if isinstance(own, Outcome) and _credit(mended) <= own.credit:
             return own
-        if isinstance(mended, Failure):
+        if isinstance(mended, SubmissionError):
             return mended
         note = f"Run with a correct {' and '.join(wrong)}, so that a mistake is charged only once."
         return mended._replace(feedback=f"{mended.feedback} {note}")
 
-    def _attempt(self, part: Part, mended: list[str]) -> Outcome | Failure:
+    def _attempt(self, part: Part, mended: list[str]) -> Outcome | SubmissionError:
         self.submission.mended = mended
         try:
             return part.mark(self.submission, self.seeds)
-        except Failure as failure:
+        except SubmissionError as failure:
             return failure
         finally:
             self.submission.mended = []
 
 
-def _credit(result: Outcome | Failure) -> float:
+def _credit(result: Outcome | SubmissionError) -> float:
     return result.credit if isinstance(result, Outcome) else 0
 
 

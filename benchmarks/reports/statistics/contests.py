@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..records import Failure, Records, RunRecord
-from .letters import readable
-from .names import swept_values
+from ...records import Failure, Records, RunRecord
+from ..text.letters import readable
+from ..text.names import swept_values
+from .intervals import Estimate, against_uniform, estimate
 from .pooling import pooled_names
-from .statistics import Estimate, against_uniform, estimate
 
 UNIFORM_NAMES = ("uniform", "uniform play")
 
@@ -31,7 +31,7 @@ class Entrant(NamedTuple):
 
 
 @dataclass
-class Series:
+class AgentRuns:
     """One entrant's finished and failed runs in a contest."""
 
     runs: list[RunRecord] = field(default_factory=list)
@@ -51,7 +51,7 @@ class Contest:
     horizon: int
     batch: int
     delay: int
-    series: dict[Entrant, Series] = field(default_factory=dict)
+    series: dict[Entrant, AgentRuns] = field(default_factory=dict)
     tuning_failures: list[Failure] = field(default_factory=list)
 
     @cached_property
@@ -178,9 +178,9 @@ def contests(records: Records, *, pool: bool = False) -> list[Contest]:
             key = next((known for known in found if known[0] == key[0]), key)
         return found.setdefault(key, Contest(*key))
 
-    def series_of(outcome: RunRecord | Failure) -> Series:
+    def series_of(outcome: RunRecord | Failure) -> AgentRuns:
         entrant = Entrant(outcome.agent, outcome.outdated)
-        return contest_of(outcome).series.setdefault(entrant, Series())
+        return contest_of(outcome).series.setdefault(entrant, AgentRuns())
 
     for run in records.runs:
         series_of(run).runs.append(run)

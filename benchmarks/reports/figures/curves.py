@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
 
-from ..records import Records
-from .contests import Contest, Entrant, contests, entrants_in
-from .look import Look
-from .names import short_agent_names, short_env_names
-from .statistics import mean_and_error, mean_and_margin
+from ...records import Records
+from ..statistics.contests import Contest, Entrant, contests, entrants_in
+from ..statistics.intervals import mean_and_error, mean_and_margin
+from ..text.names import short_agent_names, short_env_names
+from .options import FigureOptions
 from .style import (
     MAX_PANELS,
     legend_beside,
@@ -29,13 +29,17 @@ FLOOR_LEGEND = "Floor at T, for the mean over signs"
 MARKER_SPACING = 0.22  # As a share of the panel's diagonal.
 
 
-def results_figure(records: Records, look: Look | None = None, *, pool: bool = False) -> Figure:
+def results_figure(
+    records: Records, options: FigureOptions | None = None, *, pool: bool = False
+) -> Figure:
     """Regret curves, with a panel for each contest in the records."""
-    return regret_figure(contests(records, pool=pool), look=look)
+    return regret_figure(contests(records, pool=pool), options=options)
 
 
 def regret_figure(
-    shown: list[Contest], everyone: list[Entrant] | None = None, look: Look | None = None
+    shown: list[Contest],
+    everyone: list[Entrant] | None = None,
+    options: FigureOptions | None = None,
 ) -> Figure:
     """Regret curves, with a panel for each contest up to MAX_PANELS.
 
@@ -43,11 +47,15 @@ def regret_figure(
         shown: The contests to draw.
         everyone: The entrants of a whole report, in the legend's order. Each then has one style
             and one name in all of its figures.
-        look: The size, scale and bands.
+        options: The size, scale and bands.
     """
     if not shown:
         raise ValueError("There is no run to plot.")
-    look, left_out, shown = look or Look(), len(shown) - MAX_PANELS, shown[:MAX_PANELS]
+    options, left_out, shown = (
+        options or FigureOptions(),
+        len(shown) - MAX_PANELS,
+        shown[:MAX_PANELS],
+    )
     everyone = everyone or entrants_in(shown)
     short = short_agent_names(entrant.agent for entrant in everyone)
     names = {e: str(Entrant(short[e.agent], e.outdated)) for e in everyone}
@@ -55,21 +63,21 @@ def regret_figure(
     figure, panels = panel_figure(
         [f"{titles[contest.env]}\n{contest.conditions}" for contest in shown],
         [names[entrant] for entrant in entrants_in(shown)],
-        look.size,
+        options.size,
     )
     lines: dict[Entrant, Line2D] = {}
     floors = {}
     for contest, axes in zip(shown, panels, strict=True):
         drawn = {
-            entrant: _draw_curve(axes, contest, entrant, everyone.index(entrant), look.bands)
+            entrant: _draw_curve(axes, contest, entrant, everyone.index(entrant), options.bands)
             for entrant, series in contest.series.items()
             if series.runs
         }
         lines |= drawn
         if contest.floor:
             floors[FLOOR_LEGEND] = axes.axhline(contest.floor, color="black", linewidth=0.8)
-        _set_scale(axes, contest, list(drawn.values()), look.scale)
-        axes.set(xlabel="Step", ylabel=f"Regret ({BAND_WORDS[look.bands]})")
+        _set_scale(axes, contest, list(drawn.values()), options.scale)
+        axes.set(xlabel="Step", ylabel=f"Regret ({BAND_WORDS[options.bands]})")
         _note_shortfalls(axes, contest, names)
     if lines:
         legend_beside(figure, {names[e]: lines[e] for e in everyone if e in lines} | floors)

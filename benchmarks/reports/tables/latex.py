@@ -7,10 +7,10 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterable
 
+from ..text.letters import encodable
+from ..text.math_spans import has_math, printed_length
+from .building import Table
 from .latex_text import definitions, escape
-from .letters import encodable
-from .math_spans import has_math, printed_length
-from .tables import Table
 
 # Widths are estimated in digits. A line of the standard article safely holds this many.
 LINE_WIDTHS = {r"\small": 71, r"\footnotesize": 77}

@@ -7,11 +7,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..reports.letters import utf8_safe
-from ..reports.summary_files import FORMULA_STARTS
-from ..storage.files import write_atomically
-from .assignments import ASSIGNMENTS
-from .classroom import Report, Terms
+from ...reports.summary_files import FORMULA_STARTS
+from ...reports.text.letters import utf8_safe
+from ...storage.files import write_atomically
+from ..assignments.catalogue import ASSIGNMENTS
+from .classroom import GradingOptions, StudentReport
 from .grading import standing, total
 
 # A spreadsheet would drop the zeros of 007, read 12e3 as 12000, and round a long number.
@@ -19,9 +19,9 @@ ALTERED_NUMBER = re.compile(r"0\d+|\d+[eE]\d+|\d{16,}")
 MAX_FILE_NAME_BYTES = 200
 
 
-def write_gradebook(path: Path, reports: dict[str, Report], terms: Terms) -> None:
+def write_gradebook(path: Path, reports: dict[str, StudentReport], options: GradingOptions) -> None:
     """A row for each submission. If the grader itself failed, the marks are blank rather than 0."""
-    parts = [part.name for part in ASSIGNMENTS[terms.number].parts]
+    parts = [part.name for part in ASSIGNMENTS[options.number].parts]
     rows: list[list[Any]] = [["submission", "mark", *parts, "flag", "problem"]]
     for name, report in reports.items():
         scores = [total(report.marks), *(mark.score for mark in report.marks)]
@@ -30,7 +30,7 @@ def write_gradebook(path: Path, reports: dict[str, Report], terms: Terms) -> Non
     _write_csv(path, rows)
 
 
-def leaderboard(reports: dict[str, Report]) -> list[tuple[int, str, float, str]]:
+def leaderboard(reports: dict[str, StudentReport]) -> list[tuple[int, str, float, str]]:
     """Rank, name, regret as a percentage of uniform play's, and flag, of all who played a part."""
     standings = {
         name: standing(report.marks)
@@ -43,7 +43,7 @@ def leaderboard(reports: dict[str, Report]) -> list[tuple[int, str, float, str]]
     )
 
 
-def write_leaderboard(path: Path, reports: dict[str, Report]) -> None:
+def write_leaderboard(path: Path, reports: dict[str, StudentReport]) -> None:
     _write_csv(path, [("rank", "submission", "regret_percent", "flag"), *leaderboard(reports)])
 
 
@@ -60,9 +60,9 @@ def feedback_files(folder: Path, names: Iterable[str]) -> dict[str, Path]:
     return files
 
 
-def write_feedback(path: Path, report: Report, terms: Terms) -> None:
+def write_feedback(path: Path, report: StudentReport, options: GradingOptions) -> None:
     """What marking the one submission would print."""
-    text = "\n".join([terms.heading, "", *map(str, report.marks), "", report.closing_words, ""])
+    text = "\n".join([options.heading, "", *map(str, report.marks), "", report.closing_words, ""])
     path.write_text(utf8_safe(text), encoding="utf-8")
 
 

@@ -8,7 +8,7 @@ MIN_INCHES, MAX_INCHES = 1.5, 30
 
 
 @dataclass(frozen=True)
-class Look:
+class FigureOptions:
     """The size, scale and bands of regret curves.
 
     Attributes:

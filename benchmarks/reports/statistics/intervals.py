@@ -131,7 +131,7 @@ def _student_weights(seeds: list[list[Hashable]]) -> dict[Hashable, np.ndarray]:
     A seed has one weight in all problems and for all agents, since they share its luck.
     """
     rng = np.random.default_rng(0)
-    freedom = max(min(map(len, seeds)) - 1, 1)
-    scale = np.sqrt(freedom / rng.chisquare(freedom, RATIO_DRAWS))
+    degrees_of_freedom = max(min(map(len, seeds)) - 1, 1)
+    scale = np.sqrt(degrees_of_freedom / rng.chisquare(degrees_of_freedom, RATIO_DRAWS))
     distinct = sorted({seed for listed in seeds for seed in listed}, key=repr)
     return {seed: np.r_[0, scale * rng.standard_normal(RATIO_DRAWS)] for seed in distinct}

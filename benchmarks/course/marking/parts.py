@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..specs.recipes import make_env
-from ..specs.wrappers import bandit_of
-from .submission import Failure, Process, Submission, printable
+from ...specs.recipes import make_env
+from ...specs.wrappers import bandit_of
+from ..submissions.submission import Process, Submission, SubmissionError, printable
 
 HORIZON = 10_000
 
@@ -96,7 +96,7 @@ class Function:
                 call = f"{self.function}({', '.join(map(_brief, case.arguments))})"
                 try:
                     answer = process.call(self.function, *case.arguments)
-                except Failure as failure:
+                except SubmissionError as failure:
                     raise type(failure)(f"In {call}: {failure}") from None
                 if agrees(answer, case.expected, case.unordered):
                     continue

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from .assignments import ASSIGNMENTS, starter
+from ..assignments.catalogue import ASSIGNMENTS, starter
 from .notebooks import MAX_BYTES, cells_to_run, code_cells
 from .submission import NotLoaded, Submission, printable
 

@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ..records import Failure
-from .contests import Contest, Entrant
-from .letters import readable
+from ...records import Failure
+from ..statistics.contests import Contest, Entrant
+from ..text.letters import readable
 
 FLOOR = (
     "It bounds any agent's expected regret averaged over the signs of the bumps, "

@@ -12,7 +12,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from .assignments import ASSIGNMENTS, render
+from ..assignments.catalogue import ASSIGNMENTS, render
 from .grading import Mark, standing, total
 from .parts import Function
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from itertools import takewhile
 from typing import Any
 
-from ..records import Records
+from ...records import Records
 
 INSTANCE_SETTING = re.compile(r"(?<=[:,])\s*instance_seed\s*=\s*\d+\s*,?")
 

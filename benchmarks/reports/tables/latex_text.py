@@ -3,8 +3,8 @@
 import re
 import unicodedata
 
-from .letters import SYMBOLS, greek_name
-from .math_spans import LATIN_LOOKING, split_math
+from ..text.letters import SYMBOLS, greek_name
+from ..text.math_spans import LATIN_LOOKING, split_math
 
 # These give way to the document's own commands.
 STAND_INS = {

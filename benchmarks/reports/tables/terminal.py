@@ -9,10 +9,10 @@ from rich import box
 from rich.console import Console
 from rich.text import Text
 
-from ..records import Records
-from .contests import contests, leagues
-from .letters import encodable, utf8_safe
-from .tables import Table, contest_table, leaderboard
+from ...records import Records
+from ..statistics.contests import contests, leagues
+from ..text.letters import encodable, utf8_safe
+from .building import Table, contest_table, leaderboard
 
 UNBOUNDED = 10_000
 

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..studies.rates import Sweep, is_minimax, minimax_exponent
-from .names import short_agent_names, short_env_names
+from ...studies.rates import RateStudy, is_minimax, minimax_exponent
+from ..text.names import short_agent_names, short_env_names
 from .style import MAX_PANELS, legend_beside, line_style, marker, panel_figure
 
 # The paper's figure has a panel for each of these α, in this dimension.
@@ -19,7 +19,7 @@ PAPER_DIM = 10
 EXPONENT_AXES = {"xlabel": "Smoothness β", "ylabel": "Exponent of regret"}
 
 
-def regret_against_horizon(sweeps: list[Sweep]) -> Figure:
+def regret_against_horizon(sweeps: list[RateStudy]) -> Figure:
     """A log-log panel per env. The theory's lines are pinned to the first agent's first point."""
     sweeps = sweeps[:MAX_PANELS]
     titles, names = short_env_names(s.env for s in sweeps), short_agent_names(sweeps[0].runs)
@@ -42,7 +42,7 @@ def regret_against_horizon(sweeps: list[Sweep]) -> Figure:
     return figure
 
 
-def exponent_against_beta(sweeps: list[Sweep], agent: str) -> Figure:
+def exponent_against_beta(sweeps: list[RateStudy], agent: str) -> Figure:
     """The paper's figure of the exponent, a panel per α, with `agent`'s measurements added."""
     measured = [sweep for sweep in sweeps if sweep.theory is not None]
     alphas = sorted({*PAPER_ALPHAS, *(sweep.alpha or 0.0 for sweep in measured)}, reverse=True)
@@ -74,7 +74,7 @@ def exponent_against_beta(sweeps: list[Sweep], agent: str) -> Figure:
     return figure
 
 
-def theorem_picture(sweeps: list[Sweep]) -> Figure:
+def theorem_picture(sweeps: list[RateStudy]) -> Figure:
     """The first agent's regret at each β, and then for each α every agent's exponent against β.
 
     Args:
@@ -107,7 +107,7 @@ def theorem_picture(sweeps: list[Sweep]) -> Figure:
     return figure
 
 
-def _means(sweep: Sweep, agent: str) -> np.ndarray:
+def _means(sweep: RateStudy, agent: str) -> np.ndarray:
     return sweep.samples(agent).mean(axis=0)
 
 
@@ -123,7 +123,7 @@ def _theory_curve(
 
 
 def _exponents(
-    axes: Axes, sweeps: Sequence[Sweep], agent: str, less_log: bool = False, **style: Any
+    axes: Axes, sweeps: Sequence[RateStudy], agent: str, less_log: bool = False, **style: Any
 ) -> Any:
     fitted = np.array([sweep.exponent(agent, less_log * sweep.log_power) for sweep in sweeps])
     return axes.errorbar([sweep.beta or 0.0 for sweep in sweeps], *fitted.T, **style)

@@ -1,0 +1,1 @@
+"""What the assignments ask for: their parts, their test cases and the files handed out."""

@@ -1,0 +1,1 @@
+"""Finding and reading the work that students hand in, and running it in a limited process."""

@@ -1,0 +1,1 @@
+"""Matplotlib figures of regret, of instances and of what agents have learnt."""

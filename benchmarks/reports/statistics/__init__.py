@@ -1,0 +1,1 @@
+"""Which runs are averaged together, and the intervals around those averages."""
