@@ -1,6 +1,6 @@
 """Contextual bandit agents: objects with `act(x)` and `update(x, arm, reward)`.
 
-The public names are listed in `__init__.pyi`. Each loads on first use, so that one agent never
+The public names are listed in `registry.py`. Each loads on first use, so that one agent never
 pays for another's imports.
 """
 

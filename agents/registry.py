@@ -1,19 +1,51 @@
-"""Agents by name, as `__init__.pyi` lists them."""
+"""The built-in agents by name, and the other public names of this package."""
 
 import importlib
-import re
-from importlib import resources
 from typing import Any
 
 from .core.checks import unknown
 from .core.protocol import BuiltInAgent
 
-_STUB = resources.files(__package__).joinpath("__init__.pyi").read_text("utf-8")
-_IMPORTS = re.findall(r"^from \.(\S+) import (\w+) as \w+(?: +# (\S+))?", _STUB, re.MULTILINE)
-
-# Both map a name to its location, `module:name`.
-PUBLIC_NAMES = {public: f"{module}:{public}" for module, public, _ in _IMPORTS}
-AGENTS = {name: f"{module}:{public}" for module, public, name in _IMPORTS if name}
+# A location is `module:name` within this package. It is imported only when it is first used.
+AGENTS = {
+    "smooth-bandit": "smooth_bandit.agent:SmoothBandit",
+    "simplified-smooth-bandit": "smooth_bandit.simplified:SimplifiedSmoothBandit",
+    "auto-smooth": "auto_smooth.agent:AutoSmooth",
+    "uniform": "baselines.uniform:Uniform",
+    "ucbogram": "baselines.nonparametric.ucbogram:UCBogram",
+    "bse": "baselines.nonparametric.bse:BSE",
+    "abse": "baselines.nonparametric.abse:ABSE",
+    "sacb": "baselines.nonparametric.sacb:SACB",
+    "knn-ucb": "baselines.nonparametric.knn_ucb:KNNUCB",
+    "kernel-ucb": "baselines.nonparametric.kernel_ucb:KernelUCB",
+    "zooming": "baselines.nonparametric.zooming:Zooming",
+    "greedy-linear": "baselines.linear.greedy_linear:GreedyLinear",
+    "greedy-first": "baselines.linear.greedy_first:GreedyFirst",
+    "ols-bandit": "baselines.linear.ols_bandit:OLSBandit",
+    "lasso-bandit": "baselines.linear.lasso_bandit:LassoBandit",
+    "linucb": "baselines.linear.linucb:LinUCB",
+    "lints": "baselines.linear.lints:LinTS",
+    "forest-ucb": "baselines.regression.forest_ucb:ForestUCB",
+    "squarecb": "baselines.regression.squarecb:SquareCB",
+    "falcon": "baselines.regression.falcon:FALCON",
+    "neural-ts": "baselines.regression.neural_ts:NeuralTS",
+    "sb3-ppo": "adapters.sb3:SB3PPO",
+    "sb3-dqn": "adapters.sb3:SB3DQN",
+    "vw": "adapters.vowpal_wabbit:VowpalWabbit",
+    "mabwiser": "adapters.mabwiser:MABWiser",
+}
+_OTHER_PUBLIC_LOCATIONS = (
+    "contract:check_agent",
+    "core.frozen_policy:as_sb3_policy",
+    "core.protocol:Agent",
+    "core.protocol:BuiltInAgent",
+    "estimators.local_polynomial:LocalPolynomial",
+    "registry:make_agent",
+)
+PUBLIC_NAMES = {
+    location.partition(":")[2]: location
+    for location in (*AGENTS.values(), *_OTHER_PUBLIC_LOCATIONS)
+}
 
 
 def load(location: str) -> Any:

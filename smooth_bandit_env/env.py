@@ -125,7 +125,7 @@ class BanditEnv(gym.Env[np.ndarray, Any]):
 
     def _new_stream(self, seed: int | None) -> int:
         """The key of the next episode's stream."""
-        super().reset(seed=seed)
+        super().reset(seed=None if seed is None else operator.index(seed))
         return int(self.np_random.bit_generator.random_raw())
 
     def _block_at(self, stream: int, start: int) -> Block:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .certificate import Certificate
-from .noise import Noise
+from .noise import Noise, as_noise
 
 Support = Callable[[np.ndarray], np.ndarray]
 
@@ -30,8 +30,8 @@ class Instance(ABC):
     Attributes:
         dim: The dimension d of a context.
         n_arms: The number K of arms.
-        noise: How rewards scatter around their means: a `smooth_bandit_env.noise.Noise`, by default
-            Bernoulli.
+        noise: How rewards scatter around their means: "bernoulli" (the default), "bounded" or
+            "gaussian". A `smooth_bandit_env.noise.Noise` also sets the scale.
         certificate: Constants for which the paper's assumptions hold, or None.
         support: Maps contexts (n, dim) to whether each can occur; None for the whole cube. Agents
             may be given it, so it must hold no reference to the instance or its means.
@@ -48,7 +48,7 @@ class Instance(ABC):
 
     dim: int
     n_arms: int
-    noise: Noise = Noise()
+    noise: Noise | str = Noise()
     certificate: Certificate | None = None
     support: Support | None = None
 
@@ -84,9 +84,10 @@ class Instance(ABC):
         ]
         means = self.mean_rewards(np.concatenate(drawn) if len(drawn) > 1 else drawn[0])
         means = np.ascontiguousarray(means, float)
+        noise = as_noise(self.noise)
         parts = [means[row : row + kept] for row in range(0, len(rngs) * kept, kept)]
         return [
-            Block(contexts, part, self.noise.outcomes(part, rng))
+            Block(contexts, part, noise.outcomes(part, rng))
             for contexts, part, rng in zip(drawn, parts, rngs, strict=True)
         ]
 

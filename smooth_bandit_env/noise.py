@@ -50,3 +50,8 @@ class Noise:
             return np.less(draws, means, out=draws)
         reach = np.minimum(self.scale, np.minimum(means, 1 - means))
         return means + reach * (2 * draws - 1)
+
+
+def as_noise(noise: Noise | str) -> Noise:
+    """An instance's `noise`, which may be given by its kind alone."""
+    return Noise(noise) if isinstance(noise, str) else noise

@@ -111,3 +111,8 @@ def test_an_editable_install_wins_over_what_an_older_release_left_behind(tmp_pat
     code = "import importlib.util as u; print(u.find_spec('smooth_bandit_agents').origin)"
     found = subprocess.check_output([tmp_path / "venv/bin/python", "-I", "-c", code], text=True)
     assert Path(found.strip()).resolve() == (source / "agents/__init__.py").resolve()
+
+
+def test_a_changed_private_name_in_numba_costs_only_the_cache(install):
+    change = "from numba.core.compiler import CompileResult as C; del C._reduce, C._rebuild"
+    assert [install.play(change), install.play(change)] == [(21, False), (21, False)]

@@ -1,49 +1,61 @@
-"""What version 0.1.0 pickled goes on playing, and its public names are still there."""
+"""What earlier releases pickled goes on playing, and their public names are still there."""
 
 import importlib
 import json
 import pickle
 import zipfile
+from importlib import metadata
 from pathlib import Path
 
 import pytest
 
 RELEASED = Path(__file__).with_name("released")
-EXPECTED = json.loads((RELEASED / "0.1.0.json").read_text())
-REGRETS = EXPECTED["regret_of_next_400_steps"]
+EXPECTED = {path.stem: json.loads(path.read_text()) for path in sorted(RELEASED.glob("*.json"))}
+REGRETS = {version: facts["regret_of_next_400_steps"] for version, facts in EXPECTED.items()}
 # Their methods have been improved, so they keep what they learnt but pull other arms.
-IMPROVED = ("auto-smooth", "smooth-bandit", "sacb")  # SACB hands over to SmoothBandit.
+IMPROVED = {
+    "0.1.0": ("auto-smooth", "smooth-bandit", "sacb"),  # SACB hands over to SmoothBandit.
+    "0.2.0": ("auto-smooth",),
+}
 
 
-def unpickled(name):
-    with zipfile.ZipFile(RELEASED / "0.1.0.zip") as archive:
+def unpickled(version, name):
+    with zipfile.ZipFile(RELEASED / f"{version}.zip") as archive:
         return pickle.loads(archive.read(f"{name}.pickle"))
 
 
-@pytest.mark.parametrize("name", REGRETS)
-def test_an_agent_and_env_saved_midway_play_on(name):
-    (agent, env, x), regret = unpickled(name), 0.0
+@pytest.mark.parametrize(("version", "name"), [(v, name) for v in REGRETS for name in REGRETS[v]])
+def test_an_agent_and_env_saved_midway_play_on(version, name):
+    (agent, env, x), regret, expected = unpickled(version, name), 0.0, REGRETS[version]
     for _ in range(400):
         arm = agent.act(x)
         following, reward, _, _, info = env.step(arm)
         agent.update(x, arm, reward)
         x, regret = following, regret + info["regret"]
-    if name in IMPROVED:
-        assert regret < REGRETS[name] + REGRETS["uniform"] / 10
+    if name in IMPROVED[version]:
+        assert regret < expected[name] + expected["uniform"] / 10
     else:
-        assert regret == pytest.approx(REGRETS[name], abs=1e-5)
+        assert regret == pytest.approx(expected[name], abs=1e-5)
 
 
 def test_results_and_a_frozen_policy_open():
-    result, results, policy = unpickled("results")
+    result, results, policy = unpickled("0.1.0", "results")
     assert result.curve[-1] == result.regret and result.horizon == 100
     assert results.to_frame()["regret"][0] == pytest.approx(result.regret)
     assert "uniform" in repr(results)
     assert policy.predict([[0.5, 0.5]] * 40)[0].tolist().count(0) in range(10, 31)
 
 
-@pytest.mark.parametrize("package", EXPECTED["names"])
-def test_public_names_remain(package):
-    module = importlib.import_module(package)
-    for name in EXPECTED["names"][package]:
-        assert name in module.__all__ and callable(getattr(module, name))
+@pytest.mark.parametrize("version", EXPECTED)
+def test_public_names_remain(version):
+    for package, names in EXPECTED[version]["names"].items():
+        module = importlib.import_module(package)
+        for name in names:
+            assert name in module.__all__ and callable(getattr(module, name))
+
+
+def test_the_version_is_later_than_every_earlier_release():
+    def numbers(version):
+        return tuple(map(int, version.split(".")))
+
+    assert numbers(metadata.version("smooth-bandit")) > max(map(numbers, EXPECTED))

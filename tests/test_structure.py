@@ -4,11 +4,14 @@ import ast
 import graphlib
 import importlib.util
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from smooth_bandit_agents import registry
 
 ROOT = Path(__file__).parents[1]
 FOLDERS = {
@@ -103,3 +106,21 @@ def test_a_users_mypy_finds_every_slip_and_nothing_else(tmp_path):
     printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
     wrong = [n for n, line in enumerate(USERS_PROGRAM.split("\n"), 1) if line.endswith("# wrong")]
     assert sorted({int(n) for n in re.findall(r"program.py:(\d+): error", printed)}) == wrong
+
+
+def test_the_stub_types_exactly_the_names_that_the_registry_loads():
+    typed = {
+        alias.asname: f"{node.module}:{alias.name}"
+        for node in ast.parse((ROOT / "agents/__init__.pyi").read_text()).body
+        for alias in node.names
+    }
+    assert typed == registry.PUBLIC_NAMES
+
+
+def test_the_agents_are_registered_whatever_the_stub_looks_like(tmp_path):
+    package = shutil.copytree(ROOT / "agents", tmp_path / "smooth_bandit_agents")
+    stub = package / "__init__.pyi"
+    stub.write_text(re.sub(r"import (\w+ as \w+)", r"import (\n    \1,\n)", stub.read_text()))
+    code = "from smooth_bandit_agents.registry import AGENTS; print(*AGENTS)"
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert printed.split() == list(registry.AGENTS)

@@ -72,7 +72,8 @@ class MABWiser(BlockAgent, HasModel):
         self._is_users = model is not None
         self._has_intercept = model is None and neighbours is None and rbf_gamma is None
         self._batch = whole_number("batch", batch, 1, MAX_BATCH)
-        fitted = getattr(model, "_is_initial_fit", False)
+        with _needing_internals():
+            fitted = isinstance(model, mab.MAB) and model._is_initial_fit
         self._warmup = whole_number("warmup", warmup, 0 if fitted else 1, MAX_BATCH)
         self._waves, width = None, self.dim
         if rbf_gamma is not None:
@@ -149,6 +150,10 @@ class MABWiser(BlockAgent, HasModel):
         self._owed = np.maximum(self._owed - np.bincount(arms, minlength=self.n_arms), 0)
 
     def _estimate(self, contexts: np.ndarray) -> np.ndarray:
+        with _needing_internals():
+            return self._greedy_expectations(contexts)
+
+    def _greedy_expectations(self, contexts: np.ndarray) -> np.ndarray:
         """The library's expectations include its exploration, so a greedy copy gives them."""
         if not self.model._is_initial_fit:
             return np.zeros((len(contexts), self.n_arms))
@@ -189,9 +194,10 @@ class MABWiser(BlockAgent, HasModel):
     @contextmanager
     def _drawing_from(self, draw: float) -> Iterator[None]:
         """Lend the model a generator, since predicting would otherwise advance its own."""
-        regressions = getattr(self.model._imp, "arm_to_model", {}).values()
-        holders = [self.model._rng, *(regression.rng for regression in regressions)]
-        own = [holder.rng for holder in holders]
+        with _needing_internals():
+            regressions = getattr(self.model._imp, "arm_to_model", {}).values()
+            holders = [self.model._rng, *(regression.rng for regression in regressions)]
+            own = [holder.rng for holder in holders]
         lent = np.random.default_rng(int(draw * 2**53))
         for holder in holders:
             holder.rng = lent
@@ -200,3 +206,15 @@ class MABWiser(BlockAgent, HasModel):
         finally:
             for holder, generator in zip(holders, own, strict=True):
                 holder.rng = generator
+
+
+@contextmanager
+def _needing_internals() -> Iterator[None]:
+    """MABWiser has no public way to give its means or to seed one choice. Say so if ours breaks."""
+    try:
+        yield
+    except (AttributeError, KeyError) as error:
+        raise ImportError(
+            f"This adapter needs private parts of MABWiser 2.7 that the installed version lacks "
+            f"({error}). Run: pip install 'mabwiser==2.7.*'"
+        ) from error

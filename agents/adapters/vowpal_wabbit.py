@@ -104,12 +104,12 @@ class VowpalWabbit(HasModel):
         return sample(self._predict(x)[1], draw)
 
     def _learn(self, x: np.ndarray, arm: int, reward: float) -> None:
-        lines, chances = self._predict(x)
+        lines, probabilities = self._predict(x)
         self._last = None
         lowest, highest = self._costs
         cost = highest - (highest - lowest) * reward
         # A pull that the model would never make was someone's deliberate choice.
-        lines[1 + arm] = f"0:{cost!r}:{min(chances[arm], 1.0) or 1.0!r} {lines[1 + arm]}"
+        lines[1 + arm] = f"0:{cost!r}:{min(probabilities[arm], 1.0) or 1.0!r} {lines[1 + arm]}"
         self.model.learn(lines)
 
     def _estimate(self, contexts: np.ndarray) -> np.ndarray:

@@ -76,7 +76,7 @@ class AutoSmooth(BlockAgent, HasModel):
         smooth = process.link(latent)
         correction = self._correction.at(contexts)
         leverage = variance * (1 - smooth**2 if process.binary else 1 / process.noise)
-        regions = process.freedom + 2 * self.dim / self.n_arms
+        regions = process.degrees_of_freedom + 2 * self.dim / self.n_arms
         # A frozen policy would repeat a trial long after it was settled. So count, as if they had
         # been learnt from, a random number of pulls that are pending nearby.
         pending = draws[:, None] * (settings.pending_share * self._update_at / regions)

@@ -52,12 +52,12 @@ def posterior(
 
     has = np.arange(len(variances)) < np.array(models.sizes)[:, None]
     log_likelihoods = has @ (whitened**2 / 2 + np.log(root.diagonal()))
-    chances = models.odds * np.exp(log_likelihoods - log_likelihoods.max())
-    chances /= chances.sum()
+    probabilities = models.odds * np.exp(log_likelihoods - log_likelihoods.max())
+    probabilities /= probabilities.sum()
     means = (has * whitened) @ root
-    mean, included = chances @ means, chances @ has
+    mean, included = probabilities @ means, probabilities @ has
     within = root * np.sqrt(included)[:, None]
-    between = (means - mean) * np.sqrt(chances)[:, None]
+    between = (means - mean) * np.sqrt(probabilities)[:, None]
     learnt = included - np.einsum("ij,ij->j", within, within)
     return Posterior(deviations * mean, within, between, deviations, included, learnt)
 

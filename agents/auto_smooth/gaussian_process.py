@@ -1,9 +1,11 @@
 """Each arm's Bayesian regression on the cosines, under a prior that the arms learn together."""
 
 import math
+from typing import Any
 
 import numpy as np
 
+from ..core.moved import with_names
 from .averaging import Models, Posterior, likelihood_score, linearised, posterior
 from .cosines import Basis
 from .history import History, Pulls
@@ -23,7 +25,7 @@ class GaussianProcess:
         binary: Whether rewards have taken just two values, so that the link is logistic.
         centre, scale: A reward is centre + scale·(its value in standard units).
         noise: The variance of a reward in standard units; it stays 1 if they are binary.
-        freedom: Each arm's effective number of parameters.
+        degrees_of_freedom: Each arm's effective number of parameters.
     """
 
     def __init__(self, dim: int, n_arms: int, settings: Settings) -> None:
@@ -31,12 +33,15 @@ class GaussianProcess:
         self.prior = MaternPrior(dim, settings)
         self.basis = Basis(np.ones((1, dim), np.int64))
         self.binary, self.centre, self.scale, self.noise = False, 0.0, 1.0, 1.0
-        self.freedom, self._level = np.zeros(n_arms), 0.0
+        self.degrees_of_freedom, self._level = np.zeros(n_arms), 0.0
         self._coefficients = np.zeros((self.basis.size, n_arms))
         self._grams = np.zeros((n_arms, 1, 1))
         self._draws = np.zeros((self.basis.size, n_arms), np.float32)
         # Each coefficient's own factor on its prior variance, which gives it Student's tails.
         self._local_variances = np.ones((n_arms, self.basis.size))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(with_names(state, freedom="degrees_of_freedom"))
 
     def link(self, latent: np.ndarray) -> np.ndarray:
         return np.tanh(latent) if self.binary else latent
@@ -74,7 +79,7 @@ class GaussianProcess:
             squares -= (means * self._responses).sum()
             squares -= self.noise * (means**2 / self._variances).sum()
             # Two more pulls of pure noise steady the start, and the floor bounds the conditioning.
-            noise = (squares + 2) / (history.size - self.freedom.sum() + 2)
+            noise = (squares + 2) / (history.size - self.degrees_of_freedom.sum() + 2)
             self.noise = max(noise, 1e-6, 1e-11 * history.steps)
         self._level += shift
         self._responses -= shift * self._grams[:, 0]
@@ -86,7 +91,7 @@ class GaussianProcess:
 
     def _solve(self, rng: np.random.Generator) -> list[Posterior]:
         fits = [self._fit(arm, variances) for arm, variances in enumerate(self._variances)]
-        self.freedom = np.array([fit.learnt.sum() for fit in fits])
+        self.degrees_of_freedom = np.array([fit.learnt.sum() for fit in fits])
         self._coefficients = np.column_stack([fit.mean for fit in fits])
         self._coefficients[0] += self._level
         draws = [fit.draws(self._settings.n_draws, rng) for fit in fits]

@@ -3,6 +3,9 @@
 Numba's own cache lies inside the installed package and watches only a function's own file, so it
 outlives both an uninstall and an edited helper. Here a file's name is a digest of all that its
 code was built from, which leaves nothing to go stale and no index for processes to race on.
+
+Numba has no public way to do this. Its private names are therefore used only where an error is
+caught, so that a release which changes them costs the cache and never a run.
 """
 
 import contextlib
@@ -18,9 +21,6 @@ from typing import Any
 import numba
 import numpy as np
 import platformdirs
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
 
 from .sources import imported_modules, is_unedited, source_digest
 
@@ -36,25 +36,37 @@ def cache_folder() -> Path:
     )
 
 
-class CodeCache(NullCache):
-    """One function's compiled versions. Whatever cannot be read or written is compiled anew."""
+class CodeCache:
+    """One function's compiled versions. Whatever cannot be read or written is compiled anew.
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._module, self._name = function.__module__, function.__qualname__
+    It takes the place of the dispatcher's `usual` cache, which answers any other request.
+    """
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+    def __init__(self, function: Callable[..., Any], usual: Any) -> None:
+        self._module, self._name, self._usual = function.__module__, function.__qualname__, usual
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._usual, name)
+
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
         with contextlib.suppress(Exception):  # A damaged pickle can raise anything.
+            from numba.core.compiler import CompileResult
+
+            signature, context = arguments
+            context.refresh()
             if path := self._path(signature, context.codegen()):
                 content = path.read_bytes()
                 if hashlib.sha256(content[32:]).digest() == content[:32]:
                     return CompileResult._rebuild(context, *pickle.loads(content[32:]))
         return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals:  # It holds addresses of this process.
-            return
-        with contextlib.suppress(OSError, RuntimeError):  # RuntimeError: there is no home.
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
+        with contextlib.suppress(Exception):
+            from numba.core.serialize import dumps
+
+            signature, compiled = arguments
+            if compiled.library.has_dynamic_globals:  # It holds addresses of this process.
+                return
             if path := self._path(signature, compiled.codegen):
                 path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
                 content, draft = dumps(compiled._reduce()), path.with_name(uuid.uuid4().hex)

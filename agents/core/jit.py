@@ -15,15 +15,26 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
     def decorate(function: Callable[..., Any]) -> Any:
         dispatcher = njit(**options)(function)
-        dispatcher._cache = CodeCache(function)
+        if hasattr(dispatcher, "_cache"):
+            dispatcher._cache = CodeCache(function, dispatcher._cache)
         return dispatcher
 
     return decorate
 
 
+def _known_to_numba(**options: bool) -> dict[str, bool]:
+    """Those of these private options that the installed Numba has. They only make code faster."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
 # Agents' rules go without Numba's memory runtime, so they cannot allocate. Counting references to
 # a state's arrays would otherwise cost several times what the rules do.
-_LEAN = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True, "_nrt": False}
+_LEAN: dict[str, Any] = {"error_model": "numpy", "forceinline": True}
+_LEAN |= _known_to_numba(no_cfunc_wrapper=True, _nrt=False)
 # For what Python calls, such as choose, learn and play.
 entry = compiled(**_LEAN)
 # For what they call. A helper stays an ordinary function when Python calls it.

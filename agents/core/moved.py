@@ -1,4 +1,4 @@
-"""Where modules have moved to. Pickles name modules, so the old names stay importable."""
+"""Modules and attributes that have been renamed. Old pickles use the old names, and must load."""
 
 import importlib
 import importlib.abc
@@ -20,7 +20,7 @@ MOVED_AGENT_MODULES = {
     "auto_smooth.tallies": "auto_smooth.migration",
     "base": "core.base",
     "baselines.abse": "baselines.nonparametric.abse",
-    "baselines.ball_tree": "spatial.ball_tree",
+    "baselines.ball_tree": "spatial.kd_tree",
     "baselines.bins": "spatial.bins",
     "baselines.bse": "baselines.nonparametric.bse",
     "baselines.constants": "core.presets",
@@ -51,7 +51,13 @@ MOVED_AGENT_MODULES = {
     "monomials": "estimators.monomials",
     "neighbours": "smooth_bandit.simplified",
     "simplified_smooth_bandit": "smooth_bandit.simplified",
+    "spatial.ball_tree": "spatial.kd_tree",
 }
+
+
+def with_names(state: dict[str, Any], **new_names: str) -> dict[str, Any]:
+    """A pickled object's attributes, with each old name replaced by its new one."""
+    return {new_names.get(name, name): value for name, value in state.items()}
 
 
 class MovedModules(importlib.abc.MetaPathFinder, importlib.abc.Loader):

@@ -61,7 +61,7 @@ class _AfterImport(importlib.abc.MetaPathFinder):
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         if name != self._name or self._searching:
             return None
-        self._searching = True  # Leaves the search below to the other finders.
+        self._searching = True  # The search below asks this finder again, which must then pass.
         try:
             spec = importlib.util.find_spec(name)
         finally:

@@ -27,7 +27,7 @@ class Predictions(NamedTuple):
         noise_variances: (n,); the noise variance, from the residuals' spread within cells.
         misfits: (n,); the same from the cells' mean residuals. It is larger as far as the
             polynomial fails to follow the means.
-        freedom: (n,); its degrees of freedom: the ball's occupied cells less the fitted terms.
+        degrees_of_freedom: (n,); those of the misfit: the ball's occupied cells less its terms.
     """
 
     means: np.ndarray
@@ -35,7 +35,7 @@ class Predictions(NamedTuple):
     leverages: np.ndarray
     noise_variances: np.ndarray
     misfits: np.ndarray
-    freedom: np.ndarray
+    degrees_of_freedom: np.ndarray
 
 
 class _Ball(NamedTuple):
@@ -135,7 +135,7 @@ def _predict(
     by_cell, swept = np.empty((len(ball.steps), terms + 1)), np.empty((terms + 1, terms + 1))
     kept = np.empty(terms, np.bool_)
 
-    home, fitted, freedom, noise_variance, misfit = -1, False, 0, 0.0, 0.0
+    home, fitted, degrees_of_freedom, noise_variance, misfit = -1, False, 0, 0.0, 0.0
     for cube in order:
         if homes[cube] != home:
             home = homes[cube]
@@ -149,8 +149,8 @@ def _predict(
                 between = _between_cells(by_cell, n_cells, swept, kept)
                 within = max(swept[terms, terms] - between, 0.0)
                 noise_variance = within / max(total[0] - n_cells, 1)
-                freedom = max(n_cells - rank, 1)
-                misfit = between / freedom
+                degrees_of_freedom = max(n_cells - rank, 1)
+                misfit = between / degrees_of_freedom
         if not fitted:
             continue
         for axis in range(dim):
@@ -170,7 +170,7 @@ def _predict(
             leverage += row * basis[i]
         found.means[cube], found.leverages[cube] = mean, abs(leverage)
         found.noise_variances[cube], found.misfits[cube] = noise_variance, misfit
-        found.freedom[cube] = freedom
+        found.degrees_of_freedom[cube] = degrees_of_freedom
         for axis in range(min(dim, terms - 1)):
             found.slopes[axis, cube] = kept[1 + axis] * swept[1 + axis, terms] / ball.bandwidth
 

@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 from ..core.base import BlockAgent, HasModel
 from ..core.checks import positive, unknown, whole_number
 from ..core.jit import entry
+from ..core.moved import with_names
 from ..core.reward_range import UNIT_RANGE, RewardRange
 from ..estimators.local_polynomial import check_degree
 from . import constants
 from .practical import PracticalSchedule
-from .scales import Departures
+from .scales import Hyperparameters
 from .schedule import Epoch, Schedule, Support
 from .theory import TheorySchedule
 from .view import Regions
@@ -149,7 +150,7 @@ class SmoothBandit(BlockAgent, HasModel):
             raise ValueError(f"screening_share must be from 0 to 1, not {screening_share!r}.")
         if pool_epochs not in (True, False):
             raise ValueError(f"pool_epochs must be True or False, not {pool_epochs!r}.")
-        self._departures = Departures(
+        self._hyperparameters = Hyperparameters(
             first_epoch=whole_number("first_epoch", first_epoch),
             epoch_growth=epoch_growth,
             pool_epochs=pool_epochs,
@@ -168,7 +169,7 @@ class SmoothBandit(BlockAgent, HasModel):
         defaults = inspect.unwrap(SmoothBandit.__init__).__kwdefaults__ or {}
         changed = [
             name
-            for name, value in vars(self._departures).items()
+            for name, value in vars(self._hyperparameters).items()
             if value not in (defaults[name], RELEASED_DEFAULTS.get(name))
         ]
         if schedule == "theory" and changed:
@@ -180,6 +181,7 @@ class SmoothBandit(BlockAgent, HasModel):
 
     def __setstate__(self, state: Any) -> None:
         super().__setstate__(state)
+        self.__dict__ = with_names(vars(self), _departures="_hyperparameters")
         if self._C0 is None:  # The practical schedule assumes no range.
             self._reward_range = None
 
@@ -225,7 +227,7 @@ class SmoothBandit(BlockAgent, HasModel):
 
     def _begin(self, horizon: int) -> None:
         self._schedule: Schedule = (
-            PracticalSchedule(self._declared, horizon, self._departures, self._support)
+            PracticalSchedule(self._declared, horizon, self._hyperparameters, self._support)
             if self._C0 is None
             else TheorySchedule(self._declared, horizon, self._C0, self._support)
         )

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.moved import with_names
 from ..estimators.grid_fits import GridFits, widened_estimates
 from ..estimators.moment_sums import CellSums
 from .constants import Declared
 from .cube_tree import Cubes, CubeTree, Verdict
-from .scales import Departures, Scales, crowding, noise_and_signal
+from .scales import Hyperparameters, Scales, crowding, noise_and_signal
 from .schedule import Epoch, Support
 from .screening import BallShares
 
@@ -20,11 +21,11 @@ REGRID_BEYOND = 1.25
 # By chance alone, the cells' residuals may exceed the noise by this factor in variance.
 CHANCE_MISFIT = 2.0
 # The same bias shows as more misfit in fewer cells, so it is scaled to these degrees of freedom.
-USUAL_FREEDOM = 30
+USUAL_DEGREES_OF_FREEDOM = 30
 
 
-class Rule(NamedTuple):
-    """What ends an epoch."""
+class EliminationRule(NamedTuple):
+    """The fits and thresholds by which arms are screened and eliminated when an epoch ends."""
 
     shares: BallShares
     least_share: float  # of a ball, below which an arm's region is irregular
@@ -43,7 +44,7 @@ class Estimates(NamedTuple):
     slopes: np.ndarray  # (n_arms, dim, n)
 
 
-def judge(rule: Rule, cubes: Cubes) -> Verdict:
+def judge(rule: EliminationRule, cubes: Cubes) -> Verdict:
     """The three steps of the paper's Algorithm 2."""
     irregular = screen(rule, cubes)
     estimates = estimate(rule, cubes)
@@ -55,14 +56,14 @@ def judge(rule: Rule, cubes: Cubes) -> Verdict:
     return Verdict(beaten, screened=irregular & trailing & ~beaten, vacant=~estimated.any(axis=0))
 
 
-def screen(rule: Rule, cubes: Cubes) -> np.ndarray:
+def screen(rule: EliminationRule, cubes: Cubes) -> np.ndarray:
     """Which arms are active on too little of the ball around their cube."""
     if rule.least_share <= 0:
         return np.zeros_like(cubes.active)
     return rule.shares.around(cubes.centres) < rule.least_share
 
 
-def estimate(rule: Rule, cubes: Cubes) -> Estimates:
+def estimate(rule: EliminationRule, cubes: Cubes) -> Estimates:
     """Each active arm's local polynomial, at the cubes' centres."""
     (n_arms, n), dim = cubes.active.shape, cubes.centres.shape[1]
     means, variances = np.full((n_arms, n), -np.inf), np.full((n_arms, n), np.inf)
@@ -74,13 +75,15 @@ def estimate(rule: Rule, cubes: Cubes) -> Estimates:
         noise = np.maximum(fit.noise_variances, rule.noise_variance)
         # Where the polynomial misses the means, bias must not pass for a lead.
         lack_of_fit = np.maximum(fit.misfits - CHANCE_MISFIT * fit.noise_variances, 0)
-        noise += rule.misfit_caution * lack_of_fit * fit.freedom / USUAL_FREEDOM
+        noise += (
+            rule.misfit_caution * lack_of_fit * fit.degrees_of_freedom / USUAL_DEGREES_OF_FREEDOM
+        )
         means[arm, own] = np.where(np.isfinite(fit.leverages), fit.means, -np.inf)
         variances[arm, own], slopes[arm][:, own] = noise * fit.leverages, fit.slopes
     return Estimates(means, variances, slopes)
 
 
-def eliminate(rule: Rule, cubes: Cubes, estimates: Estimates) -> np.ndarray:
+def eliminate(rule: EliminationRule, cubes: Cubes, estimates: Estimates) -> np.ndarray:
     """Which arms trail, all over their cube, the arm with the best lower confidence bound."""
     means, variances, slopes = estimates
     rival = (means - rule.standard_errors * np.sqrt(variances)).argmax(axis=0)
@@ -99,10 +102,17 @@ class PracticalSchedule:
     _finished: CellSums | None = None
 
     def __init__(
-        self, declared: Declared, horizon: int, departures: Departures, support: Support | None
+        self,
+        declared: Declared,
+        horizon: int,
+        hyperparameters: Hyperparameters,
+        support: Support | None,
     ) -> None:
         self._declared, self._horizon, self._support = declared, horizon, support
-        self._departures, self._scales = departures, Scales(declared, horizon, departures)
+        self._hyperparameters, self._scales = (
+            hyperparameters,
+            Scales(declared, horizon, hyperparameters),
+        )
         self._samples = self._no_samples()
         self._cubes = CubeTree(declared.dim, declared.n_arms)
         self._origin: float | None = None
@@ -110,9 +120,9 @@ class PracticalSchedule:
         self.epochs: list[Epoch] = []
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update(with_names(state, _departures="_hyperparameters"))
         if "_scales" not in state:
-            self._scales = Scales(self._declared, self._horizon, self._departures)
+            self._scales = Scales(self._declared, self._horizon, self._hyperparameters)
 
     def epoch_length(self) -> int:
         return self._scales.epoch_length(self._elapsed)
@@ -149,25 +159,26 @@ class PracticalSchedule:
 
         bandwidths, side = (bandwidth,) * self._declared.n_arms, self._cubes.finest_side
         self.epochs.append(Epoch(number, steps, rule.tolerance, bandwidths, side))
-        if not self._departures.pool_epochs:
+        if not self._hyperparameters.pool_epochs:
             self._finished, self._samples = self._samples, self._no_samples()
 
     def _rule(
         self, cells: CellSums, bandwidth: float, resolution: float, noise_variance: float
-    ) -> Rule:
-        declared, departures = self._declared, self._departures
+    ) -> EliminationRule:
+        declared, hyperparameters = self._declared, self._hyperparameters
         # The paper's threshold. Assumption 2 promises nothing of balls wider than r0.
         promised = declared.c0 / 2**declared.dim if bandwidth <= declared.r0 else 0.0
         # A wrong elimination costs for the rest of the horizon, so early ones need more evidence.
         earliness = math.log(max(self._horizon / self._elapsed, 1.0))
-        return Rule(
+        return EliminationRule(
             shares=BallShares(self.fates, self._support, cells.shape, bandwidth),
-            least_share=max(departures.screening_share, promised),
+            least_share=max(hyperparameters.screening_share, promised),
             fits=GridFits(cells, bandwidth),
             noise_variance=noise_variance,
-            misfit_caution=departures.misfit_caution,
-            tolerance=departures.tolerance_factor * math.sqrt(noise_variance) * resolution,
-            standard_errors=departures.standard_errors + departures.early_caution * earliness,
+            misfit_caution=hyperparameters.misfit_caution,
+            tolerance=hyperparameters.tolerance_factor * math.sqrt(noise_variance) * resolution,
+            standard_errors=hyperparameters.standard_errors
+            + hyperparameters.early_caution * earliness,
         )
 
     def _bandwidth(self, samples: CellSums, signal_to_noise: float) -> float:
@@ -184,10 +195,13 @@ class PracticalSchedule:
             self._samples = self._samples.regridded(per_axis)
 
     def _refine_cubes(self, side: float, bandwidth: float) -> None:
-        most = min(self._elapsed / STEPS_PER_CUBE, self._departures.max_cubes)
+        most = min(self._elapsed / STEPS_PER_CUBE, self._hyperparameters.max_cubes)
         vacant_side = max(side, bandwidth / math.sqrt(self._declared.dim))
         self._cubes.refine(side, vacant_side, most)
 
     def _no_samples(self) -> CellSums:
         per_axis = self._scales.grid(self._scales.bandwidth(self._horizon))
         return CellSums(per_axis, self._declared.dim, self._declared.n_arms, self._scales.degree)
+
+
+Departures = Hyperparameters  # The name under which version 0.1 pickled it.

@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from ..core.moved import with_names
 from ..estimators.moment_sums import CellSums, row_width
 from ..estimators.monomials import ball_volume, count_monomials
 from .constants import Declared
@@ -27,8 +29,8 @@ LEAST_PULLS_PER_TERM = 8
 
 
 @dataclass(frozen=True)
-class Departures:
-    """Where the practical schedule departs from the paper; `SmoothBandit` explains each."""
+class Hyperparameters:
+    """The settings of the practical schedule. The docstring of `SmoothBandit` explains each."""
 
     first_epoch: int
     epoch_growth: float
@@ -47,20 +49,23 @@ class Departures:
 class Scales:
     """Sizes that follow the paper's rates in the number of steps, with calibrated constants."""
 
-    def __init__(self, declared: Declared, horizon: int, departures: Departures) -> None:
+    def __init__(self, declared: Declared, horizon: int, hyperparameters: Hyperparameters) -> None:
         self._dim, self._n_arms = declared.dim, declared.n_arms
-        self._horizon, self._departures = horizon, departures
-        self.degree = math.ceil(min(declared.beta, departures.max_degree + 1)) - 1
+        self._horizon, self._hyperparameters = horizon, hyperparameters
+        self.degree = math.ceil(min(declared.beta, hyperparameters.max_degree + 1)) - 1
         while self.degree > 1 and row_width(self._dim, self.degree) > MAX_ROW_WIDTH:
             self.degree -= 1
         self._beta = min(declared.beta, self.degree + 1)
         self._terms = count_monomials(self._dim, self.degree)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(with_names(state, _departures="_hyperparameters"))
+
     def epoch_length(self, elapsed: int) -> int:
-        """Of the epoch that starts after so many steps."""
+        """The length of the epoch that starts after `elapsed` steps."""
         if elapsed > 0:
-            return math.ceil((self._departures.epoch_growth - 1) * elapsed)
-        first = self._departures.first_epoch * self._n_arms * self._terms
+            return math.ceil((self._hyperparameters.epoch_growth - 1) * elapsed)
+        first = self._hyperparameters.first_epoch * self._n_arms * self._terms
         return math.ceil(first * max(math.log(self._horizon), 1))
 
     def bandwidth(self, steps: float, signal_to_noise: float = 0.0) -> float:
@@ -71,7 +76,7 @@ class Scales:
         usual = (SAMPLES_PER_TERM / pulls_per_term) ** power
         clear = usual * max(signal_to_noise / USUAL_SIGNAL_TO_NOISE, 1.0) ** -power
         least = (LEAST_PULLS_PER_TERM / pulls_per_term) ** (1 / self._dim)
-        return self._departures.bandwidth_factor * reach * min(usual, max(clear, least))
+        return self._hyperparameters.bandwidth_factor * reach * min(usual, max(clear, least))
 
     def resolution(self, steps: float, bandwidth: float) -> float:
         """The error of a plain mean over a ball, for noise of variance 1. Like the paper's ε_k, it
@@ -80,7 +85,7 @@ class Scales:
 
     def grid(self, bandwidth: float) -> int:
         """The cells per axis that suit balls of this radius."""
-        dim, per_ball = self._dim, self._departures.cells_per_ball
+        dim, per_ball = self._dim, self._hyperparameters.cells_per_ball
         most = CELL_NUMBERS / (self._n_arms * row_width(dim, self.degree))
         return cells_per_axis(dim, ball_volume(dim, bandwidth), per_ball, most)
 
@@ -113,3 +118,6 @@ def crowding(samples: CellSums, bandwidth: float) -> float:
     widths = np.diff(starts, append=per_axis) / per_axis
     neighbours = (counts * (counts - 1)).sum() / counts.sum() ** 2
     return max(float(neighbours / (widths**2).sum() ** dim), 1.0)
+
+
+Departures = Hyperparameters  # The name under which earlier releases pickled it.

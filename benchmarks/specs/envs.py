@@ -12,6 +12,7 @@ import numpy as np
 from smooth_bandit_agents.core.signatures import asked_for, refuse_unknown_parameters
 from smooth_bandit_env import BanditEnv, Instance
 from smooth_bandit_env.checks import MAX_ARMS, MAX_DIM, unknown, whole_number
+from smooth_bandit_env.noise import as_noise
 from smooth_bandit_env.registry import ENTRY_POINTS
 
 from ..user_code.importing import keep_importable
@@ -135,6 +136,6 @@ def _check(instance: Instance) -> None:
             f"mean_rewards must give shape (n, n_arms) = {(CHECKED_STEPS, n_arms)}, not "
             f"{means.shape}. Return a column per arm, as np.stack([...], axis=1) does."
         )
-    unbounded = instance.noise.kind == "gaussian"
+    unbounded = as_noise(instance.noise).kind == "gaussian"
     if not (np.isfinite(means) if unbounded else (means >= 0) & (means <= 1)).all():
         raise ValueError("Means must be finite, and lie in [0, 1] unless the noise is gaussian.")

@@ -47,7 +47,13 @@ class FieldInstance(FieldMeans):
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the recipe, since the splines take megabytes."""
         shape = (self.dim, self.n_arms, self.beta, self.alpha)
-        return build, (*shape, self.instance_seed, self.density, self.noise)
+        return _rebuilt, (*shape, self.instance_seed, self.density, self.noise)
+
+
+@functools.lru_cache(maxsize=2)
+def _rebuilt(*recipe: Any) -> FieldInstance:
+    """Every run unpickles its env, and a field cannot change, so consecutive runs may share it."""
+    return build(*recipe)
 
 
 def build(

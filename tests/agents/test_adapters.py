@@ -289,3 +289,12 @@ def test_a_random_policy_stays_random_and_keeps_sb3s_shapes():
     assert 0.4 < fixed.mean() < 0.6
     assert policy.predict(contexts[7], deterministic=True)[0].tolist() == fixed[7]
     assert 0.4 < policy.predict(np.zeros((500, 2)))[0].mean() < 0.6
+
+
+def test_the_mabwiser_adapter_names_the_version_that_it_needs():
+    agent = build("mabwiser")
+    agent.update_batch(np.full((200, agent.dim), 0.5), np.arange(200) % 2, np.ones(200))
+    del agent.model._imp  # As if a later release had renamed it.
+    for call in (agent.act, lambda x: agent.estimates([x])):
+        with pytest.raises(ImportError, match=r"mabwiser==2\.7"):
+            call(np.full(agent.dim, 0.5))

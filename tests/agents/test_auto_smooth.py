@@ -1,7 +1,10 @@
 """Each piece of auto-smooth against its textbook form, and then the whole."""
 
 import copy
+import os
 import pickle
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 from types import SimpleNamespace
@@ -189,8 +192,8 @@ def test_each_arm_gets_the_simplest_model_that_fits_it():
     x, arms = rng.random(3_000), np.arange(3_000) % 3
     rewards = np.choose(arms, [0, (x - 0.5) / 3, np.sin(9 * x) / 3]) + rng.normal(0, 0.5, 3_000)
     agent.update_batch(x[:, None], arms, rewards)
-    assert agent._process.freedom[:2] == pytest.approx([1, 2], abs=0.5)
-    assert agent._process.freedom[2] > 5
+    assert agent._process.degrees_of_freedom[:2] == pytest.approx([1, 2], abs=0.5)
+    assert agent._process.degrees_of_freedom[2] > 5
 
 
 def test_a_surprise_is_observed_no_further_than_one_and_a_half_away():
@@ -534,3 +537,42 @@ def test_a_new_basis_keeps_the_local_variances_of_the_cosines_that_stay():
     process._choose_basis(history)
     expected = [5 if row == [1, 1] else 1 for row in process.basis.frequencies.tolist()]
     assert process._local_variances[1].tolist() == [2, 3, 4, *expected] and 5 in expected
+
+
+def test_exploration_fades_as_the_horizon_nears():
+    contexts, _, outcomes = wavy_stream(1_000)
+    arms, bonuses = np.arange(1_000) % 3, []
+    for horizon in (None, 1_050):
+        agent = variant(n_trees=0)(dim=2, n_arms=3, horizon=horizon, seed=0)
+        agent.update_batch(contexts, arms, outcomes[np.arange(1_000), arms])
+        latent, _ = agent._process.latent_and_variance(contexts)
+        bonuses.append((agent._upper_bounds(contexts, np.zeros(1_000)) - latent).mean())
+    assert 0 < bonuses[1] < 0.4 * bonuses[0]
+
+
+def test_cosines_of_equal_variance_are_chosen_in_one_order():
+    """The frequencies (0, 5), (3, 4), (4, 3) and (5, 0) have one length, so many variances tie."""
+    prior = MaternPrior(2, AutoSmooth.settings)
+    prior.parameters[5:] = 0  # Then a cosine's variance depends only on that length.
+    by_length = sorted(np.ndindex(30, 30), key=lambda pair: (pair[0] ** 2 + pair[1] ** 2, pair))
+    for n in (40, 101, 300):
+        assert list(map(tuple, prior.likeliest(n, ANY))) == by_length[1 : n + 1]
+
+
+PULLS = """
+import gymnasium as gym, zlib
+from smooth_bandit_agents import AutoSmooth
+from smooth_bandit_benchmarks import run
+for dim in (2, 4):
+    env = gym.make("SmoothBandit-v0", dim=dim, horizon=3_000)
+    print(zlib.crc32(run(AutoSmooth(dim=dim, n_arms=2, seed=0), env, record=True).arms))
+"""
+
+
+def test_the_pulls_are_the_same_without_numpys_vector_instructions():
+    optional = np.show_config("dicts")["SIMD Extensions"].get("found") or []
+    pulls = [
+        subprocess.check_output([sys.executable, "-c", PULLS], env=os.environ | settings)
+        for settings in ({}, {"NPY_DISABLE_CPU_FEATURES": " ".join(optional)})
+    ]
+    assert pulls[0] == pulls[1]

@@ -17,7 +17,7 @@ import pytest
 from smooth_bandit_agents import SmoothBandit, make_agent
 from smooth_bandit_agents.estimators.grid_fits import Predictions
 from smooth_bandit_agents.smooth_bandit.cube_tree import Cubes
-from smooth_bandit_agents.smooth_bandit.practical import Rule, judge
+from smooth_bandit_agents.smooth_bandit.practical import EliminationRule, judge
 from smooth_bandit_agents.smooth_bandit.screening import BallShares, ball_probes
 from smooth_bandit_benchmarks import compare, run
 
@@ -263,7 +263,7 @@ def test_screening_spares_the_leader_and_an_arm_with_no_estimate():
         )
 
     all_thin = SimpleNamespace(around=lambda centres: np.zeros((3, 1)))
-    rule = Rule(all_thin, 0.2, SimpleNamespace(predict=predict), 1.0, 0.0, 0.0, 2.0)
+    rule = EliminationRule(all_thin, 0.2, SimpleNamespace(predict=predict), 1.0, 0.0, 0.0, 2.0)
     verdict = judge(rule, Cubes(np.full((1, 1), 0.5), np.ones((1, 1)), np.ones((3, 1), bool)))
     assert verdict.screened.ravel().tolist() == [False, True, False]
     assert not verdict.eliminated.any()

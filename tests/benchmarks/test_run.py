@@ -4,6 +4,7 @@ import pytest
 
 from smooth_bandit_agents import UCBogram, make_agent
 from smooth_bandit_benchmarks import run
+from smooth_bandit_env import BanditEnv, Instance
 
 
 def make_env(horizon=2_000):
@@ -101,3 +102,25 @@ def test_mismatches_are_refused():
         run(Spy(), gym.make("CartPole-v1"))
     with pytest.raises(ValueError, match="record=True"):
         run(Spy(), make_env(10**10), record=True)
+
+
+def test_a_numpy_integer_is_a_seed():
+    env = gym.make("SmoothBandit-v0", horizon=100)
+    regrets = [
+        run(make_agent("linucb", dim=2, n_arms=2, seed=0), env, seed=seed).regret
+        for seed in (np.int64(1), 1, 2)
+    ]
+    assert regrets[0] == regrets[1] != regrets[2]
+
+
+def test_an_instance_may_name_its_noise():
+    class Level(Instance):
+        dim, n_arms, noise = 1, 2, "gaussian"
+
+        def mean_rewards(self, contexts):
+            return np.full((len(contexts), 2), 5.0)
+
+    env = BanditEnv(Level())
+    env.reset(seed=0)
+    rewards = [env.step(0)[1] for _ in range(2_000)]
+    assert (np.mean(rewards), np.std(rewards)) == pytest.approx((5, 0.1), abs=0.01)

@@ -13,7 +13,7 @@ from ...core.presets import Presets, ends_in_time, holder_class, settle, weight
 from ...core.reward_range import UNIT_RANGE
 from ...core.storage import with_room
 from ...estimators.bin_means import UNTRIED
-from ...spatial.ball_tree import (
+from ...spatial.kd_tree import (
     BOUND,
     CENTRE,
     MAX_DEPTH,
@@ -22,7 +22,7 @@ from ...spatial.ball_tree import (
     RADIUS,
     REACH,
     TOTAL,
-    BallTree,
+    KDTree,
     add_ball,
     new_tree,
     next_node,
@@ -41,7 +41,7 @@ class _State(NamedTuple):
     beta: float
     L: float
     width: float  # the confidence of a ball that has not been pulled
-    tree: BallTree
+    tree: KDTree
 
 
 @helper

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.checks import positive, whole_number
 from .forests import Forests
-from .refitting import History, RefittingAgent, leaders, sample_arms
+from .refitting import PastPulls, RefittingAgent, leaders, sample_arms
 
 # New pulls reach the trees' nodes whenever they make up this share of the history.
 INTERVAL = 0.01
@@ -72,7 +72,7 @@ class ForestUCB(RefittingAgent):
         indices = means + self._exploration * deviations + bonuses
         return sample_arms(leaders(indices, self._spread), draws)
 
-    def _refit(self, history: History, new: History) -> None:
+    def _refit(self, history: PastPulls, new: PastPulls) -> None:
         self._forests.learn(history, new, self._pulls, self._fit_rng)
 
     def _estimate(self, contexts: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from sklearn.tree import ExtraTreeRegressor
 from ...core.checks import fits_in_memory, positive, whole_number
 from ...core.jit import compiled, helper
 from ...core.presets import ends_in_time
-from .refitting import History, spread_of
+from .refitting import PastPulls, spread_of
 
 MAX_TREES = 10_000
 # A tree's splits are chosen on a sample of at most this many pulls. Its nodes tally them all.
@@ -32,7 +32,9 @@ NODE = np.dtype(
 )
 
 
-class Forest(NamedTuple):
+class PackedTrees(NamedTuple):
+    """The trees of one arm: all their nodes in one array, and the index of each root."""
+
     nodes: np.ndarray
     roots: np.ndarray
 
@@ -64,7 +66,7 @@ class Forests:
         if leaf_size is not None:
             self._sizes = np.array([whole_number("leaf_size", leaf_size, 1, 10**9)])
         self._errors = np.zeros(len(self._sizes))
-        self._forests: dict[int, Forest] = {}
+        self._forests: dict[int, PackedTrees] = {}
         self._grown_on = np.zeros(n_arms, np.int64)
         self._check_room(min(horizon or 0, n_arms * MAX_SAMPLE))
         per_step = 100 * self._n_trees * n_arms
@@ -75,7 +77,7 @@ class Forests:
         return int(self._sizes[self._errors.argmin()])
 
     def learn(
-        self, history: History, new: History, pulls: np.ndarray, rng: np.random.Generator
+        self, history: PastPulls, new: PastPulls, pulls: np.ndarray, rng: np.random.Generator
     ) -> None:
         """Take in `new`, the end of `history`, after which each arm has so many `pulls`."""
         # An error's weight is in effect its time, since the best size changes as the data grow.
@@ -108,7 +110,9 @@ class Forests:
             _predict(*forest, contexts, leaf_size, means[arm], squares[arm])
         return means.T, np.sqrt(squares.T / self._n_trees)
 
-    def _grow(self, contexts: np.ndarray, rewards: np.ndarray, rng: np.random.Generator) -> Forest:
+    def _grow(
+        self, contexts: np.ndarray, rewards: np.ndarray, rng: np.random.Generator
+    ) -> PackedTrees:
         n, sample = len(rewards), min(len(rewards), MAX_SAMPLE)
         # scikit-learn takes a node for pure by an absolute tolerance.
         targets = (rewards - rewards[0]) / spread_of(rewards)
@@ -123,7 +127,7 @@ class Forests:
             for _ in range(self._n_trees):
                 rows = slice(None) if n == sample else rng.choice(n, sample, replace=False)
                 trees.append(grower.fit(contexts[rows], targets[rows], check_input=False).tree_)
-        forest = _as_forest(trees)
+        forest = _packed(trees)
         _tally(*forest, contexts, rewards)
         return forest
 
@@ -132,7 +136,7 @@ class Forests:
         fits_in_memory(n_bytes, "The forests", "Lower the horizon or n_trees.")
 
 
-def _as_forest(trees: list) -> Forest:
+def _packed(trees: list) -> PackedTrees:
     """scikit-learn's trees, end to end, with empty tallies."""
     sizes = [tree.node_count for tree in trees]
     roots = np.cumsum([0, *sizes[:-1]])
@@ -142,7 +146,7 @@ def _as_forest(trees: list) -> Forest:
     nodes["children"][:, 0] = np.concatenate([tree.children_left for tree in trees])
     nodes["children"][:, 1] = np.concatenate([tree.children_right for tree in trees])
     nodes["children"] += np.repeat(roots, sizes)[:, None]
-    return Forest(nodes, roots)
+    return PackedTrees(nodes, roots)
 
 
 @helper
@@ -219,3 +223,6 @@ def _score_and_tally(
     for row in range(len(contexts)):
         for size in range(len(sizes)):
             errors[size] += (sums[row, size] / len(roots) - rewards[row]) ** 2
+
+
+Forest = PackedTrees  # The name under which earlier releases pickled it.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .forests import Forests
-from .refitting import History, RefittingAgent, leaders, sample_arms
+from .refitting import PastPulls, RefittingAgent, leaders, sample_arms
 from .regressors import Regressors
 
 
@@ -29,12 +29,12 @@ class InverseGapAgent(RefittingAgent):
         means = self._estimate(contexts)
         gaps = (means.max(axis=1, keepdims=True) - means) / self._spread
         leading = leaders(means, self._spread)
-        chances = np.where(leading, 0.0, 1 / (self.n_arms + self._gamma() * gaps))
-        rest = 1 - chances.cumsum(axis=1)[:, -1:]  # Unlike `sum`, in one order for any block.
-        chances += leading * rest / leading.sum(axis=1, keepdims=True)
-        return sample_arms(chances, draws)
+        probabilities = np.where(leading, 0.0, 1 / (self.n_arms + self._gamma() * gaps))
+        rest = 1 - probabilities.cumsum(axis=1)[:, -1:]  # Unlike `sum`, in one order for any block.
+        probabilities += leading * rest / leading.sum(axis=1, keepdims=True)
+        return sample_arms(probabilities, draws)
 
-    def _refit(self, history: History, new: History) -> None:
+    def _refit(self, history: PastPulls, new: PastPulls) -> None:
         self._oracle.learn(history, new, self._pulls, self._fit_rng)
 
     def _estimate(self, contexts: np.ndarray) -> np.ndarray:

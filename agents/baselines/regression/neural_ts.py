@@ -8,7 +8,7 @@ import numpy as np
 from ...adapters.common import library
 from ...core.checks import fits_in_memory, positive, whole_number
 from ...core.presets import ends_in_time
-from .refitting import History, RefittingAgent, leaders, sample_arms
+from .refitting import PastPulls, RefittingAgent, leaders, sample_arms
 
 # The network is trained whenever new pulls make up this share of the history.
 INTERVAL = 0.05
@@ -106,7 +106,7 @@ class NeuralTS(RefittingAgent):
         means = [_product(self._units(inputs, arm), self._output) for arm in range(self.n_arms)]
         return self._mean + self._spread * np.column_stack(means)
 
-    def _refit(self, history: History, new: History) -> None:
+    def _refit(self, history: PastPulls, new: PastPulls) -> None:
         for arm in np.unique(new.arms).tolist():
             inputs = self._inputs(new.contexts[new.arms == arm])
             units = self._units(inputs, arm)
@@ -116,7 +116,7 @@ class NeuralTS(RefittingAgent):
         self._deviation = np.maximum(history.contexts.std(axis=0), MIN_DEVIATION)
         self._train(history)
 
-    def _train(self, history: History) -> None:
+    def _train(self, history: PastPulls) -> None:
         """Go on from the present weights, with minibatches from the whole history."""
         import torch
 

@@ -13,15 +13,15 @@ from ...core.storage import with_room
 MAX_REWARD = 1e100
 
 
-class History(NamedTuple):
+class PastPulls(NamedTuple):
     """Pulls, in the order in which they arrived."""
 
     contexts: np.ndarray  # (n, dim)
     arms: np.ndarray  # (n,)
     rewards: np.ndarray  # (n,)
 
-    def rows(self, which: slice | np.ndarray) -> "History":
-        return History(self.contexts[which], self.arms[which], self.rewards[which])
+    def rows(self, which: slice | np.ndarray) -> "PastPulls":
+        return PastPulls(self.contexts[which], self.arms[which], self.rewards[which])
 
 
 class RefittingAgent(BlockAgent, HasModel):
@@ -40,20 +40,20 @@ class RefittingAgent(BlockAgent, HasModel):
         self._interval = interval
         # Fits have a stream of their own, since a block takes all its draws before any refit.
         self._fit_rng = self._rng.spawn(1)[0]
-        self._history = History(np.empty((0, self.dim)), np.empty(0, np.int64), np.empty(0))
+        self._history = PastPulls(np.empty((0, self.dim)), np.empty(0, np.int64), np.empty(0))
         self._stored, self._next_refit = 0, 1
         self._t, self._pulls = 0, np.zeros(self.n_arms, np.int64)
         self._mean, self._spread = 0.0, 1.0
 
     @abstractmethod
-    def _refit(self, history: History, new: History) -> None:
+    def _refit(self, history: PastPulls, new: PastPulls) -> None:
         """Bring the model up to date with `history`, of which it has yet to see `new`."""
 
     def _frozen_steps(self) -> int:
         return self._next_refit - self._stored
 
     def _learn_block(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
-        self._store(History(contexts, arms, rewards))
+        self._store(PastPulls(contexts, arms, rewards))
         if self._stored < self._next_refit:
             return
         history = self._history.rows(slice(self._stored))
@@ -64,13 +64,13 @@ class RefittingAgent(BlockAgent, HasModel):
         self._mean, self._spread = float(history.rewards.mean()), spread_of(history.rewards)
         self._refit(history, new)
 
-    def _store(self, new: History) -> None:
+    def _store(self, new: PastPulls) -> None:
         if (largest := np.abs(new.rewards).max()) > MAX_REWARD:
             raise ValueError(f"A reward of size {largest:g} is over {MAX_REWARD:g}: rescale them.")
         start, end = self._stored, self._stored + len(new.arms)
         self._check_room(end)
         if end > len(self._history.arms):
-            self._history = History(*(with_room(column, end) for column in self._history))
+            self._history = PastPulls(*(with_room(column, end) for column in self._history))
         for column, values in zip(self._history, new, strict=True):
             column[start:end] = values
         self._stored = end
@@ -92,6 +92,9 @@ def leaders(scores: np.ndarray, spread: float) -> np.ndarray:
 
 
 def sample_arms(weights: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    """The arm that each uniform draw picks, with chances in proportion to its row of weights."""
+    """The arm that each uniform draw picks. Probabilities are proportional to the weights."""
     totals = weights.cumsum(axis=1)
     return (totals[:, :-1] <= draws[:, None] * totals[:, -1:]).sum(axis=1)
+
+
+History = PastPulls  # The name under which earlier releases pickled it.

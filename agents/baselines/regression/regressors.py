@@ -8,7 +8,7 @@ from sklearn.base import clone, is_classifier
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
 
-from .refitting import History
+from .refitting import PastPulls
 
 # Many regressors refuse a small sample, and the arm's mean reward then stands in. A refusal of so
 # many pulls is warned of, and then raised.
@@ -31,7 +31,7 @@ class Regressors:
         self._fitted_on = np.zeros(n_arms, np.int64)
 
     def learn(
-        self, history: History, new: History, pulls: np.ndarray, rng: np.random.Generator
+        self, history: PastPulls, new: PastPulls, pulls: np.ndarray, rng: np.random.Generator
     ) -> None:
         """Take in `new`, the end of `history`, after which each arm has so many `pulls`."""
         for arm in np.unique(new.arms).tolist():

@@ -16,7 +16,7 @@ RADIUS, REACH, PULLS, TOTAL, BOUND, OLDER, CENTRE = range(7)
 MAX_DEPTH = 14
 
 
-class BallTree(NamedTuple):
+class KDTree(NamedTuple):
     """Every arm's balls, and for each node the extremes over the balls below it."""
 
     n_balls: np.ndarray  # by arm
@@ -27,7 +27,7 @@ class BallTree(NamedTuple):
     newest: np.ndarray  # (arms, nodes): a leaf's newest ball, or -1
 
 
-def new_tree(dim: int, n_arms: int, expected_balls: float) -> BallTree:
+def new_tree(dim: int, n_arms: int, expected_balls: float) -> KDTree:
     """An empty tree, deep enough for about one ball of an arm in each leaf."""
     depth = min(max(math.ceil(math.log2(expected_balls)), 1), MAX_DEPTH)
     axes = min(dim, depth)
@@ -37,7 +37,7 @@ def new_tree(dim: int, n_arms: int, expected_balls: float) -> BallTree:
         boxes[0::2, axis, 1] = boxes[1::2, axis, 0] = levels[-1][:, axis].mean(axis=1)
         levels.append(boxes)
     shape = (n_arms, 2 ** (depth + 1))
-    return BallTree(
+    return KDTree(
         n_balls=np.zeros(n_arms, np.int64),
         balls=np.zeros((2, n_arms, CENTRE + dim)),
         boxes=np.concatenate(levels),
@@ -48,7 +48,7 @@ def new_tree(dim: int, n_arms: int, expected_balls: float) -> BallTree:
 
 
 @helper
-def squared_distance(tree: BallTree, ball: int, arm: int, x: np.ndarray) -> float:
+def squared_distance(tree: KDTree, ball: int, arm: int, x: np.ndarray) -> float:
     """The squared distance from x to a ball's centre."""
     total = 0.0
     for axis in range(len(x)):
@@ -58,7 +58,7 @@ def squared_distance(tree: BallTree, ball: int, arm: int, x: np.ndarray) -> floa
 
 
 @helper
-def squared_gap(tree: BallTree, node: int, x: np.ndarray) -> float:
+def squared_gap(tree: KDTree, node: int, x: np.ndarray) -> float:
     """The squared distance from x to a node's box."""
     total = 0.0
     for axis in range(tree.boxes.shape[1]):
@@ -68,7 +68,7 @@ def squared_gap(tree: BallTree, node: int, x: np.ndarray) -> float:
 
 
 @helper
-def next_node(tree: BallTree, node: int, enter: bool) -> int:
+def next_node(tree: KDTree, node: int, enter: bool) -> int:
     """The next node of a depth-first walk that enters this one or skips it; 0 at the end."""
     if enter and 2 * node < len(tree.boxes):
         return 2 * node
@@ -78,7 +78,7 @@ def next_node(tree: BallTree, node: int, enter: bool) -> int:
 
 
 @helper
-def _leaf(tree: BallTree, x: np.ndarray) -> int:
+def _leaf(tree: KDTree, x: np.ndarray) -> int:
     node, axis = 1, 0
     while 2 * node < len(tree.boxes):
         node = 2 * node + (x[axis] > tree.boxes[2 * node, axis, 1])
@@ -88,7 +88,7 @@ def _leaf(tree: BallTree, x: np.ndarray) -> int:
 
 @helper
 def add_ball(
-    tree: BallTree, arm: int, centre: np.ndarray, radius: float, reach: float, bound: float
+    tree: KDTree, arm: int, centre: np.ndarray, radius: float, reach: float, bound: float
 ) -> None:
     """File a new ball of the arm's. `tree.balls` must have room for it."""
     ball, node = tree.balls[tree.n_balls[arm], arm], _leaf(tree, centre)
@@ -104,7 +104,7 @@ def add_ball(
 
 
 @helper
-def set_bound(tree: BallTree, ball: int, arm: int, bound: float) -> None:
+def set_bound(tree: KDTree, ball: int, arm: int, bound: float) -> None:
     """Change a ball's pre-index, and the lowest bounds of the nodes above it."""
     balls, lowest_bounds = tree.balls, tree.lowest_bounds[arm]
     balls[ball, arm, BOUND] = bound
@@ -117,3 +117,6 @@ def set_bound(tree: BallTree, ball: int, arm: int, bound: float) -> None:
         lowest_bounds[node] = bound
         bound = min(bound, lowest_bounds[node ^ 1])
         node >>= 1
+
+
+BallTree = KDTree  # The name under which earlier releases pickled it.
