@@ -24,5 +24,6 @@ __all__ = [
 ]
 
 package_sources(__name__)
+package_sources("smooth_bandit_env")
 # A pickled RunResult names the module that it was made in.
 sys.meta_path.append(MovedModules(__name__, {"runner": "running.episode"}))

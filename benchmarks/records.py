@@ -1,5 +1,6 @@
 """What is kept of each run, finished or failed. Storage and reports both build on these."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -38,13 +39,14 @@ class RunRecord:
         checkpoints, curve: The regret so far, at a few hundred steps.
         env_parameters, agent_parameters: Every parameter, defaults included.
         filled: The agent's parameters that came from the instance's declared constants.
-        versions: The libraries that the run used.
+        versions: The libraries that the run used, and under `source` a digest of our own code.
         batch, delay: The schedule on which rewards reached the agent.
         floor: The least regret that any agent can expect on this kind of instance, if known.
         uniform_regret: Uniform play's expected regret on this run's contexts, if known.
         tuning_grid: If the agent was tuned, the values tried for each parameter. The chosen ones
             are in `agent_parameters`.
         outdated: Whether the folder holds a later version of this agent or env under its name.
+        imports: The user's modules that the run imported although no import statement names them.
     """
 
     env: str
@@ -66,6 +68,7 @@ class RunRecord:
     uniform_regret: float | None = field(default=None, repr=False)
     tuning_grid: dict[str, list[Any]] | None = field(default=None, repr=False)
     outdated: bool = False
+    imports: Sequence[dict[str, str]] = field(default=(), repr=False, compare=False)
 
     @property
     def inferior_rate(self) -> float:

@@ -9,7 +9,7 @@ import gymnasium as gym
 from smooth_bandit_env.checks import unknown
 
 from .real_tables import TABLES, table_envs
-from .specs.recipes import make_env
+from .specs.envs import make_env
 
 Folder = str | os.PathLike[str]
 

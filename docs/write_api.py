@@ -18,7 +18,14 @@ Every public name, generated from its docstring by `python docs/write_api.py`. T
 env ids are under [Environments](environments.md). Every built-in agent has the methods of
 [`BuiltInAgent`](#builtinagent)."""
 # Listed once, under BuiltInAgent; or the seam of the fast path, which is not public.
-LEFT_OUT = ("BaseAgent", "HasModel", "draw_block", "draw_blocks", "episode_blocks")
+LEFT_OUT = (
+    "BaseAgent",
+    "HasModel",
+    "draw_block",
+    "draw_blocks",
+    "episode_blocks",
+    "stepped_uniform_regret",
+)
 
 
 def page() -> str:

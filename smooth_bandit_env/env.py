@@ -56,6 +56,7 @@ class BanditEnv(gym.Env[np.ndarray, Any]):
     """
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 10}  # noqa: RUF012
+    _uniform_regret_of_past_blocks = 0.0
 
     def __init__(
         self, instance: Instance, horizon: int = 10_000, render_mode: str | None = None
@@ -77,7 +78,7 @@ class BanditEnv(gym.Env[np.ndarray, Any]):
         """Begin an episode, and return its first context. `options` is not used."""
         stream = self._new_stream(seed)
         self._load(stream, 0)
-        self._stream, self._steps = stream, 0
+        self._stream, self._steps, self._uniform_regret_of_past_blocks = stream, 0, 0.0
         return self._block.contexts[0].copy(), {}
 
     def step(self, action: int) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -94,6 +95,7 @@ class BanditEnv(gym.Env[np.ndarray, Any]):
         row += 1
         if row == self._size:
             assert self._stream is not None
+            self._uniform_regret_of_past_blocks = self._uniform_regret_through(row)
             self._load(self._stream, self._steps + 1)
             row = 0
         self._steps += 1
@@ -122,6 +124,14 @@ class BanditEnv(gym.Env[np.ndarray, Any]):
             block = self._block_at(self._stream, self._steps) if self._steps else self._block
             self._steps += min(left, len(block.contexts))
             yield Block(*(array[:left] for array in block))
+
+    def stepped_uniform_regret(self) -> float:
+        """Uniform play's expected regret on the contexts that `step` has served in this episode."""
+        return self._uniform_regret_through(self._steps - self._start)
+
+    def _uniform_regret_through(self, rows: int) -> float:
+        gaps = self._best[:rows, None] - self._block.means[:rows]
+        return self._uniform_regret_of_past_blocks + float(gaps.sum()) / self._n_arms
 
     def _new_stream(self, seed: int | None) -> int:
         """The key of the next episode's stream."""

@@ -23,11 +23,14 @@ def package_sources(package: str) -> dict[str, bytes]:
     return sources
 
 
-def imported_modules(module: str) -> list[str]:
-    """The module, and all of this project's modules that importing it imports, at any depth."""
+def imported_modules(module: str, within_functions: bool = False) -> list[str]:
+    """The module, and all of this project's modules that importing it imports, at any depth.
+
+    With `within_functions`, the imports that happen only when a function is called count too.
+    """
     found, waiting = {module}, [module]
     while waiting:
-        new = _direct_imports(waiting.pop()) - found
+        new = _direct_imports(waiting.pop(), within_functions) - found
         found |= new
         waiting += new
     return sorted(found)
@@ -59,10 +62,11 @@ def _source(module: str) -> bytes | None:
 
 
 @functools.cache
-def _direct_imports(module: str) -> set[str]:
+def _direct_imports(module: str, within_functions: bool) -> set[str]:
     names = set()
     package = getattr(sys.modules.get(module), "__package__", None) or module.rpartition(".")[0]
-    for node in ast.parse(_source(module) or b"").body:
+    tree = ast.parse(_source(module) or b"")
+    for node in ast.walk(tree) if within_functions else tree.body:
         if isinstance(node, ast.Import):
             names |= {alias.name for alias in node.names}
         elif isinstance(node, ast.ImportFrom):

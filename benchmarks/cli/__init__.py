@@ -41,6 +41,17 @@ def _keep_ascii_from_click() -> None:
             stream.reconfigure(encoding=alias)
 
 
+def _warn_of_repeats(command: click.Command, words: list[str]) -> None:
+    """Click keeps only the last value of a repeated option, and says nothing."""
+    flags = [word.partition("=")[0] for word in words]
+    for option in command.params:
+        takes_one = isinstance(option, click.Option) and not (option.multiple or option.is_flag)
+        if takes_one and sum(flag in option.opts for flag in flags) > 1:
+            warnings.warn(
+                f"{option.opts[0]} is repeated: only its last value counts.", stacklevel=1
+            )
+
+
 class _Commands(click.Group):
     """Loads a subcommand only when it runs, and prints refused input without a traceback."""
 
@@ -53,6 +64,12 @@ class _Commands(click.Group):
 
             raise click.UsageError(unknown("command", cmd_name, COMMANDS), ctx)
         return importlib.import_module(f".{cmd_name}", __name__).command
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        name, command, words = super().resolve_command(ctx, args)
+        if command is not None:
+            _warn_of_repeats(command, words)
+        return name, command, words
 
     def main(self, *arguments: Any, **options: Any) -> Any:
         _keep_ascii_from_click()

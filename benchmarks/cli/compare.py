@@ -1,5 +1,6 @@
 """`smooth-bandit compare`."""
 
+import itertools
 import warnings
 from pathlib import Path
 from typing import Any
@@ -10,17 +11,18 @@ import gymnasium as gym
 from smooth_bandit_agents.registry import AGENTS
 
 from ..comparison import DEFAULT_TUNING_SEEDS, RunsFailed, compare, write_summary_files
+from ..jobs.cluster import SchedulerLost
 from ..records import Failure
 from ..reports.tables.terminal import show_results
 from ..results import Results
-from ..running.inspection import refusal
-from ..running.lineup import problems_of
-from ..running.problem import Problem
+from ..running.episode import checked_schedule
+from ..specs.inspection import refusal
+from ..specs.lineup import problems_of
+from ..specs.problem import Problem
 from ..specs.recipes import AgentRecipe
 from ..specs.wrappers import bandit_of
 from ..storage.store import Store
 from ..suites import SUITES, suite_named
-from ..workers.cluster import SchedulerLost
 from . import options
 
 DEFAULT_AGENTS: tuple[str, ...] = (
@@ -64,15 +66,25 @@ INTERRUPTED = 130
 @click.option("--columns", metavar="A,B,C", help="The table's columns to use as the context.")
 @click.option(
     "--horizon",
+    "horizons",
+    multiple=True,
     type=options.Count(),
     help=f"Steps per run. Default: the env's own; {SHOWCASE_HORIZON:,} if nothing is named.",
 )
 @click.option("--seeds", type=options.Count(), help=f"Runs per agent. Default: {DEFAULT_SEEDS}.")
 @click.option(
-    "--batch", type=options.Count(), default=1, help="Deliver rewards only every N steps."
+    "--batch",
+    "batches",
+    multiple=True,
+    type=options.Count(),
+    help="Deliver rewards only every N steps.",
 )
 @click.option(
-    "--delay", type=options.Count(least=0), default=0, help="Hold each reward back for N steps."
+    "--delay",
+    "delays",
+    multiple=True,
+    type=options.Count(least=0),
+    help="Hold each reward back for N steps.",
 )
 @click.option(
     "--tune",
@@ -103,8 +115,10 @@ def command(
     data: str | None,
     label: str | None,
     columns: str | None,
-    horizon: int | None,
+    horizons: tuple[int, ...],
     seeds: int | None,
+    batches: tuple[int, ...],
+    delays: tuple[int, ...],
     pool: bool | None,
     out: Path | None,
     **settings: Any,
@@ -113,36 +127,54 @@ def command(
 
     A SPEC is a name with optional parameters (ucbogram:beta=1), a sweep
     ('ucbogram:exploration=0.1|0.3'), or your own class or function (my_agent.py:MyAgent,
-    mylib.agents:MyAgent, my_env.py:make). 'Ours=SPEC' gives it a name. Repeat --env and --agent
-    for more. The exit status is 1 if any run failed.
+    mylib.agents:MyAgent, my_env.py:make). 'Ours=SPEC' gives it a name. Repeat --env, --agent,
+    --horizon, --batch or --delay to play every combination. The exit status is 1 if any run failed.
     """
     if data is None and (label is not None or columns is not None):
         raise click.UsageError("--label and --columns name columns of --data FILE; give that too.")
     if data_dir is not None and not suite:
         raise click.UsageError("--data-dir holds the files of --suite tables; give that too.")
-    problems, defaults = [], DEFAULT_AGENTS
+    defaults, usual_horizon = DEFAULT_AGENTS, None
     if suite:
         chosen = suite_named(suite)
-        problems = problems_of(chosen.problems(horizon, data_dir), None)
-        horizon, seeds = horizon or chosen.horizon, seeds or chosen.seeds
+        usual_horizon, seeds = chosen.horizon, seeds or chosen.seeds
         defaults = chosen.agents or BUILT_IN_AGENTS
     elif not (envs or data):
-        envs, horizon = ("SmoothBandit-v0",), horizon or (None if agents else SHOWCASE_HORIZON)
-    if envs:
-        problems += problems_of(envs, horizon)
-    if data:
-        table = gym.make(
-            "SmoothBanditDataset-v0", path=data, label=label, columns=columns, horizon=horizon
-        )
-        problems.append(Problem(Path(data).name, table))
-    for problem in problems:
-        if summary := getattr(bandit_of(problem.env).instance, "summary", None):
-            click.echo(str(summary).partition("\n")[0] if suite else summary)
+        envs, usual_horizon = ("SmoothBandit-v0",), None if agents else SHOWCASE_HORIZON
+
+    def problems_at(horizon: int | None) -> list[Problem]:
+        problems = problems_of(chosen.problems(horizon, data_dir), None) if suite else []
+        if envs:
+            problems += problems_of(envs, horizon)
+        if data:
+            table = gym.make(
+                "SmoothBanditDataset-v0", path=data, label=label, columns=columns, horizon=horizon
+            )
+            problems.append(Problem.of(Path(data).name, table))
+        return problems
+
+    by_horizon = _without_repeats([problems_at(horizon) for horizon in horizons or [usual_horizon]])
+    problems = list(itertools.chain(*by_horizon))
+    schedules = list(dict.fromkeys(itertools.product(batches or [1], delays or [0])))
+    for problem, (batch, delay) in itertools.product(problems, schedules):
+        checked_schedule(batch, delay, problem.sizes)
+    for problem in by_horizon[0]:
+        with problem.opened() as env:
+            if summary := getattr(bandit_of(env).instance, "summary", None):
+                click.echo(str(summary).partition("\n")[0] if suite else summary)
     if settings["tune"]:  # A tuned preset would only repeat its agent's row.
         defaults = tuple(dict.fromkeys(spec.removesuffix(":preset=tuned") for spec in defaults))
 
     agents = agents or _able(defaults, problems)
-    results = _compare(agents, problems, out, seeds=seeds or DEFAULT_SEEDS, **settings)
+    settings["seeds"] = seeds or DEFAULT_SEEDS
+    parts = [
+        _compare(agents, of_one_horizon, out, batch=batch, delay=delay, **settings)
+        for of_one_horizon, (batch, delay) in itertools.product(by_horizon, schedules)
+    ]
+    results = Results(
+        tuple(run for part in parts for run in part.runs),
+        tuple(failure for part in parts for failure in part.failures),
+    )
     pool = suite == "field" if pool is None else pool
     show_results(results, brief=bool(suite), pool=pool)
     if out:
@@ -154,6 +186,17 @@ def command(
     if results.failures:
         _show_failures(results)
         raise SystemExit(1)
+
+
+def _without_repeats(by_horizon: list[list[Problem]]) -> list[list[Problem]]:
+    """An env that sets its own horizon is the same at every --horizon, so it is played once."""
+    kept, seen = [], set[tuple[str, int]]()
+    for problems in by_horizon:
+        kept.append(
+            [problem for problem in problems if (problem.label, problem.horizon) not in seen]
+        )
+        seen.update((problem.label, problem.horizon) for problem in problems)
+    return list(filter(None, kept))
 
 
 def _compare(agents: Any, problems: list[Problem], out: Path | None, **settings: Any) -> Results:
@@ -173,14 +216,13 @@ def _compare(agents: Any, problems: list[Problem], out: Path | None, **settings:
 
 def _able(specs: tuple[str, ...], problems: list[Problem]) -> tuple[str, ...]:
     """Nobody asked for a default agent, so one that cannot serve these envs just sits out."""
-    able = []
-    for spec in specs:
-        refusals = (refusal(AgentRecipe.of(spec), problem.env) for problem in problems)
-        if reason := next(filter(None, refusals), None):
-            click.echo(f"Leaving out {spec}: {reason}", err=True)
-        else:
-            able.append(spec)
-    return tuple(able)
+    able = [AgentRecipe.of(spec, spec) for spec in specs]
+    for problem in problems:
+        for recipe in list(able):
+            if reason := refusal(recipe, problem):
+                click.echo(f"Leaving out {recipe.label}: {reason}", err=True)
+                able.remove(recipe)
+    return tuple(recipe.label for recipe in able)
 
 
 def _show_failures(results: Results) -> None:

@@ -10,7 +10,7 @@ from ..reports.figures.options import BANDS, SCALES, FigureOptions
 from ..reports.selection import ORDERS, Selection
 from ..reports.tables.latex_text import missing_characters
 from ..reports.text.letters import utf8_safe
-from ..storage.store import write_atomically
+from ..storage.files import write_atomically
 from ..suites import suite_named
 
 

@@ -23,9 +23,9 @@ def command(specs: tuple[str, ...], out: Path) -> None:
     'SmoothBandit-v0:beta=1|2|3', give a gallery of regions. Your own is my_env.py:make:hills=3.
     """
     from ..reports.figures.instance_picture import gallery_figure, instance_figure
-    from ..running.episode import bandit_of
-    from ..specs.recipes import make_env
+    from ..specs.envs import make_env
     from ..specs.syntax import expand
+    from ..specs.wrappers import bandit_of
 
     names = [name for spec in specs or ["SmoothBandit-v0"] for name in expand(spec)]
     if len(names) > MAX_SPECS:

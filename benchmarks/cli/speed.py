@@ -15,9 +15,9 @@ import click
 )
 def command(full: bool, scale: float) -> None:
     """Measure speed against the project's targets, in a minute or two."""
+    from ..jobs.progress import progress_bar
     from ..reports.tables.building import Table
     from ..reports.tables.terminal import show
-    from ..running.progress import progress_bar
     from ..studies import speed
 
     parts = [speed.env_rows, speed.run_rows, speed.peer_rows, *[speed.long_rows] * full]

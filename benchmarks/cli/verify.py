@@ -25,9 +25,9 @@ def command(specs: tuple[str, ...], claim: str | None, samples: int, seed: int) 
     from smooth_bandit_env.families.bump_instance import BumpInstance
     from smooth_bandit_env.verification import CLAIMS
 
-    from ..running.episode import bandit_of
-    from ..specs.recipes import make_env
+    from ..specs.envs import make_env
     from ..specs.syntax import expand, parse
+    from ..specs.wrappers import bandit_of
 
     claims = parse(f"--claim:{claim}")[1] if claim else {}
     if claim and not claims:

@@ -1,1 +1,1 @@
-"""Playing episodes: the loop, the workers and their progress."""
+"""Playing one episode, and scoring a policy."""

@@ -13,11 +13,10 @@ from smooth_bandit_agents.core.batch_methods import has_batch_method
 from smooth_bandit_agents.core.checks import fits_in_memory
 from smooth_bandit_agents.core.feedback import Feedback
 from smooth_bandit_agents.core.protocol import Agent
-from smooth_bandit_env import BanditEnv
 from smooth_bandit_env.checks import whole_number
 from smooth_bandit_env.env import is_plain
 
-from ..specs.wrappers import bandit_of, sizes_of
+from ..specs.wrappers import Sizes, bandit_of, keeps_regret, sizes_of
 from .ledger import Ledger
 from .loops import in_batches, in_blocks, in_steps
 
@@ -40,7 +39,7 @@ class RunResult:
         seconds: The time taken, with any compilation.
         arms: Every arm pulled, in shape (horizon,), with `record=True`; otherwise None.
         uniform_regret: The expected regret of uniform play on the same contexts. None where that
-            is unknown, as under a wrapper that changes the number of arms.
+            is unknown, as under a wrapper that changes the arms or has a `step` of its own.
 
     Example:
         >>> from smooth_bandit_agents import make_agent
@@ -107,13 +106,17 @@ def run_with_progress(
     advance: Callable[[int], None],
     batch: int = 1,
     delay: int = 0,
+    stop_after: int | None = None,
 ) -> RunResult:
-    """`run`, calling `advance` with the length of each stretch of steps."""
+    """`run`, calling `advance` with the length of each stretch of steps.
+
+    It ends early with the stretch that reaches `stop_after` steps, if that is given.
+    """
     bandit = bandit_of(env)
     _check_pairing(agent, env)
     if record and bandit.horizon > MAX_RECORDED_STEPS:
         raise ValueError(f"record=True keeps at most {MAX_RECORDED_STEPS:,} arms: drop it.")
-    feedback = Feedback(*checked_schedule(batch, delay, env))
+    feedback = Feedback(*checked_schedule(batch, delay, sizes_of(env)))
     started = time.perf_counter()
     ledger, pulled = Ledger(bandit.horizon), []
     x, _ = env.reset(seed=seed)
@@ -122,17 +125,21 @@ def run_with_progress(
     elif is_plain(env) and batch > 1 and has_batch_method(agent, "act"):
         stretches, stepped = in_batches(agent, bandit, feedback, ledger), False
     else:
-        checked_schedule(batch, delay, env, BYTES_PER_STEPPED_PULL)
+        checked_schedule(batch, delay, sizes_of(env), BYTES_PER_STEPPED_PULL)
         stretches, stepped = in_steps(agent, env, x, feedback, ledger), True
     for arms in stretches:
         advance(len(arms))
         if record:
             pulled.append(arms.copy())
+        if stop_after and ledger.steps >= stop_after:
+            break
     seconds = time.perf_counter() - started
     steps, curve = ledger.checkpoints[: len(ledger.curve)], ledger.curve
-    if steps[-1] != ledger.steps:  # A wrapper ended the episode early.
+    if steps[-1] != ledger.steps:  # The episode ended early.
         steps, curve = np.append(steps, ledger.steps), [*curve, ledger.regret]
-    uniform = _uniform_regret(env, seed, ledger.steps) if stepped else ledger.uniform_regret
+    uniform: float | None = ledger.uniform_regret
+    if stepped:  # Stepping shows the ledger only the pulled arm's gap, but the env saw them all.
+        uniform = bandit.stepped_uniform_regret() if keeps_regret(env) else None
     return RunResult(
         regret=ledger.regret,
         inferior_pulls=ledger.inferior_pulls,
@@ -145,11 +152,11 @@ def run_with_progress(
     )
 
 
-def checked_schedule(batch: int, delay: int, env: gym.Env, overhead: int = 0) -> tuple[int, int]:
+def checked_schedule(batch: int, delay: int, sizes: Sizes, overhead: int = 0) -> tuple[int, int]:
     """Refuse a schedule whose waiting pulls, with `overhead` bytes each, would not fit."""
     batch = whole_number("batch", batch, 1, MAX_BATCH)
     delay = whole_number("delay", delay, 0, MAX_DELAY)
-    dim, _, horizon = sizes_of(env)
+    dim, _, horizon = sizes
     waiting = min(batch + delay, horizon)
     n_bytes = waiting * (2 * 8 * (dim + 2) + overhead)  # Twice: they are copied as they arrive.
     fits_in_memory(n_bytes, f"{waiting:,} waiting pulls", "Use a smaller batch or delay.")
@@ -176,15 +183,3 @@ def _check_pairing(agent: Any, env: gym.Env) -> None:
 def _plays_blocks(agent: Any, batch: int) -> bool:
     methods = ("act", "update") if batch == 1 else ("act", "update", "act_batch", "update_batch")
     return isinstance(agent, BaseAgent) and agent.keeps_built_in(*methods)
-
-
-def _uniform_regret(env: gym.Env, seed: int | None, steps: int) -> float | None:
-    """Stepping shows only the pulled arm's gap, so the stream is drawn once more for the rest."""
-    bandit = bandit_of(env)
-    if seed is None or not is_plain(bandit) or sizes_of(env).n_arms != bandit.instance.n_arms:
-        return None
-    replay, ledger = BanditEnv(bandit.instance, steps), Ledger(steps)
-    replay.reset(seed=seed)
-    for block in replay.episode_blocks():
-        ledger.add_pulls(block.means, np.zeros(len(block.means), np.int64))
-    return ledger.uniform_regret

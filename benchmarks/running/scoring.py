@@ -14,8 +14,8 @@ from smooth_bandit_env import BanditEnv, BanditVectorEnv, EpisodeRegret
 from smooth_bandit_env.checks import whole_number
 from smooth_bandit_env.env import TRANSPARENT_WRAPPERS, is_plain
 
-from ..specs.recipes import make_env
-from .episode import bandit_of
+from ..specs.envs import make_env
+from ..specs.wrappers import bandit_of
 from .frozen import Policy, frozen_agent
 
 MAX_STEPS = 10**9

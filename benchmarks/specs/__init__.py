@@ -1,1 +1,1 @@
-"""From what a user names to an env, or to a recipe for an agent."""
+"""From the agents and envs that a user names to the recipes and problems that jobs hold."""

@@ -3,7 +3,7 @@
 import contextlib
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import gymnasium as gym
@@ -15,11 +15,10 @@ from smooth_bandit_env.checks import MAX_ARMS, MAX_DIM, unknown, whole_number
 from smooth_bandit_env.noise import as_noise
 from smooth_bandit_env.registry import ENTRY_POINTS
 
-from ..user_code.importing import keep_importable
-from ..user_code.reference import MODULE_AND_NAME, MissingName, Reference
-from ..user_code.snapshot import Snapshot
+from ..user_code.importing import importing, keep_importable
+from ..user_code.reference import MODULE_AND_NAME, MissingName, Reference, read_reference
+from ..user_code.sources import UserCode
 from ..user_code.tracebacks import users_traceback
-from ..user_code.watching import watching_imports
 from .syntax import parse
 from .wrappers import bandit_of
 
@@ -28,28 +27,39 @@ CHECKED_STEPS = 257
 
 def make_env(spec: str | gym.Env, horizon: int | None = None) -> gym.Env:
     """The env that a spec names; its own `horizon=` wins. An env is remade for a new horizon."""
-    env, snapshot = load_env(spec, horizon)
-    if snapshot:
-        keep_importable(snapshot)
+    with built_env(spec, horizon) as (env, code):
+        if code:
+            check_instance(env)
+    if code:
+        keep_importable(code)
     return env
 
 
-def load_env(spec: str | gym.Env, horizon: int | None) -> tuple[gym.Env, Snapshot | None]:
-    """As `make_env`, with the user's source if the spec names a file or a module."""
+@contextlib.contextmanager
+def built_env(
+    spec: str | gym.Env, horizon: int | None
+) -> Iterator[tuple[gym.Env, UserCode | None]]:
+    """The env, and its code if the spec names a file or a module. That stays imported inside."""
     if not isinstance(spec, str):
-        return _with_horizon(spec, horizon), None
+        yield _with_horizon(spec, horizon), None
+        return
     name, parameters = parse(spec)
     name = name.removeprefix("smooth_bandit_env:")
     if horizon is not None:
         parameters.setdefault("horizon", horizon)
     module, _, last = name.rpartition(":")
-    if name.endswith(".py") or module.endswith(".py"):
-        return _from_users_code(Reference.read(name, "env"), parameters)
-    if MODULE_AND_NAME.fullmatch(name) and last not in gym.registry:
-        reference = Reference.read(name, "env")
-        if not _is_an_id(reference):
-            return _from_users_code(reference, parameters)
-    if name not in gym.registry and not module:
+    in_file = name.endswith(".py") or module.endswith(".py")
+    if in_file or (MODULE_AND_NAME.fullmatch(name) and last not in gym.registry):
+        reference, code = read_reference(name, "env")
+        if in_file or not _is_an_id(reference, code):
+            with importing(code):
+                yield _from_users_code(reference, parameters), code
+            return
+    yield _registered(name, parameters), None
+
+
+def _registered(name: str, parameters: dict[str, Any]) -> gym.Env:
+    if name not in gym.registry and ":" not in name:
         raise ValueError(
             f"{unknown('environment', name, ENTRY_POINTS)} Your own is my_env.py:make."
         )
@@ -60,7 +70,7 @@ def load_env(spec: str | gym.Env, horizon: int | None) -> tuple[gym.Env, Snapsho
     except gym.error.Error as error:
         raise ValueError(f"Cannot make {name!r}: {error}") from error
     bandit_of(env)
-    return env, None
+    return env
 
 
 def _with_horizon(env: gym.Env, horizon: int | None) -> gym.Env:
@@ -76,28 +86,24 @@ def _with_horizon(env: gym.Env, horizon: int | None) -> gym.Env:
     return gym.make(spec, horizon=horizon)
 
 
-def _is_an_id(reference: Reference) -> bool:
+def _is_an_id(reference: Reference, code: UserCode) -> bool:
     """Whether the spec is Gymnasium's `module:id`, for an id that the module registers."""
-    with contextlib.suppress(Exception, SystemExit), reference.imported():
-        pass
+    with contextlib.suppress(Exception, SystemExit), importing(code):
+        reference.load()
     registered = reference.name in gym.registry
     if registered and reference.module not in sys.modules:  # gym.make will import it again.
         del gym.registry[reference.name]
     return registered
 
 
-def _from_users_code(reference: Reference, parameters: dict[str, Any]) -> tuple[gym.Env, Snapshot]:
-    snapshot = reference.snapshot
+def _from_users_code(reference: Reference, parameters: dict[str, Any]) -> gym.Env:
     try:
-        with watching_imports(snapshot) as imports, reference.imported() as factory:
-            env = _built_by(factory, dict(parameters))
+        return _built_by(reference.load(), dict(parameters))
     except MissingName:
         raise
     except (Exception, SystemExit) as error:
         cause = users_traceback(error, keep_last=False)
         raise ValueError(f"Cannot make the env {reference.name}:\n{cause.strip()}") from error
-    snapshot.used.update({used.path: used.digest for used in imports})
-    return env, snapshot
 
 
 def _built_by(factory: Callable[..., Any], parameters: dict[str, Any]) -> gym.Env:
@@ -108,14 +114,13 @@ def _built_by(factory: Callable[..., Any], parameters: dict[str, Any]) -> gym.En
         parameters |= asked_for(factory, {"horizon": whole_number("horizon", horizon, 1, 2**63)})
     built = factory(**parameters)
     if isinstance(built, Instance):
+        whole_number("The instance's dim", getattr(built, "dim", None), 1, MAX_DIM)
+        whole_number("The instance's n_arms", getattr(built, "n_arms", None), 2, MAX_ARMS)
         asked = inspect.signature(factory).parameters.get("horizon")
         horizon = horizon or (asked.default if asked else None)
-        _check(built)
         return BanditEnv(built) if horizon is None else BanditEnv(built, horizon)
     if not isinstance(getattr(built, "unwrapped", None), BanditEnv):
         raise TypeError(f"It must give an Instance or a bandit env, but it gave {built!r}.")
-    if built.unwrapped.spec is None:
-        _check(built.unwrapped.instance)
     if horizon not in (None, built.unwrapped.horizon) and built.unwrapped.spec is None:
         built.unwrapped.horizon = BanditEnv(built.unwrapped.instance, horizon).horizon
     try:
@@ -124,11 +129,16 @@ def _built_by(factory: Callable[..., Any], parameters: dict[str, Any]) -> gym.En
         raise ValueError(f"{error} Give {factory.__name__} a parameter `horizon`.") from None
 
 
-def _check(instance: Instance) -> None:
+def check_instance(env: gym.Env) -> None:
     """Compiled agents trust a stream, so a slip in a user's instance must show here."""
-    dim = whole_number("The instance's dim", getattr(instance, "dim", None), 1, MAX_DIM)
-    n_arms = whole_number("The instance's n_arms", getattr(instance, "n_arms", None), 2, MAX_ARMS)
-    contexts, means, _ = instance.draw_block(0, 0, CHECKED_STEPS)
+    if bandit_of(env).spec is not None:  # A registered id checks its own parameters.
+        return
+    instance = bandit_of(env).instance
+    dim, n_arms = instance.dim, instance.n_arms
+    try:
+        contexts, means, _ = instance.draw_block(0, 0, CHECKED_STEPS)
+    except Exception as error:
+        raise ValueError(f"Cannot draw from the env:\n{users_traceback(error).strip()}") from error
     if contexts.shape != (CHECKED_STEPS, dim) or not ((contexts >= 0) & (contexts <= 1)).all():
         raise ValueError(f"sample_contexts(n, rng) must give shape (n, {dim}), within [0, 1].")
     if means.shape != (CHECKED_STEPS, n_arms):

@@ -2,8 +2,9 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import uuid
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,14 +14,14 @@ from smooth_bandit_agents.core.signatures import asked_for, refuse_unknown_param
 from smooth_bandit_agents.registry import AGENTS, agent_class
 from smooth_bandit_env.checks import unknown
 
-from ..storage.fingerprint import Identity, identify, package_digest
+from ..jobs.key import file_digest, key_of, texts_in
 from ..user_code.importing import importing
-from ..user_code.reference import MODULE_AND_NAME, Reference
-from .envs import make_env
+from ..user_code.payload import Payload
+from ..user_code.reference import MODULE_AND_NAME, Reference, read_reference
+from ..user_code.sources import UserCode
+from .parameters import plain
 from .syntax import parse
-from .wrappers import bandit_of, sizes_of
-
-__all__ = ["AgentRecipe", "FromGrid", "build_agent", "filled_constants", "make_env"]
+from .wrappers import constants_of, sizes_of
 
 SET_BY_THE_ENV = ("dim", "n_arms", "seed")
 
@@ -29,85 +30,70 @@ SET_BY_THE_ENV = ("dim", "n_arms", "seed")
 OFTEN_MEAN_SOMETHING_ELSE = ("alpha", "gamma")
 
 
-@dataclass(frozen=True)
-class FromGrid:
-    """A value of a `tuning_grid`, by its place. Each import of a file makes its objects anew."""
-
-    position: int
-    shown: Any
-
-    def __str__(self) -> str:
-        return str(self.shown)
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class AgentRecipe:
-    """A built-in name, a reference to a user's code or a callable, with the given parameters."""
+    """Each run loads its own copy of the agent's factory and parameters from `payload`.
 
-    source: str | Reference | Callable[..., Any]
-    given: dict[str, Any] = field(default_factory=dict)
+    Attributes:
+        label: The name in the results.
+        payload: A built-in name, a `Reference` or a callable; and the given parameters.
+        parameters: The given parameters and those from the grid, as plain values.
+        is_built_in: Whether it was named as one of our agents.
+        from_grid: For each parameter that tuning sets, its position in the `tuning_grid`. A value
+            may be one of the user's objects, so it must come from the run's own copy of the class.
+    """
+
+    label: str
+    payload: Payload
+    parameters: dict[str, Any]
+    is_built_in: bool = False
+    from_grid: dict[str, int] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, spec: Any) -> "AgentRecipe":
-        if isinstance(spec, str):
-            name, given = parse(spec)
-            if clash := [key for key in SET_BY_THE_ENV if key in given]:
-                raise ValueError(f"Leave {clash[0]} out of {spec!r}: each run supplies it.")
-            if name in AGENTS:
-                return cls(name, given)
-            in_module = MODULE_AND_NAME.fullmatch(name) and name.partition(":")[0] not in AGENTS
-            if ".py" in name or in_module:
-                return cls(Reference.read(name, "agent"), given)
-            raise ValueError(
-                f"{unknown('agent', name, AGENTS)} Parameters follow as name:key=value, and "
-                "your own agent is my_agent.py:MyAgent."
-            )
-        if isinstance(spec, functools.partial) and not spec.args:
-            return cls(spec.func, dict(spec.keywords))
-        if not callable(spec) or (hasattr(spec, "act") and not isinstance(spec, type)):
-            raise TypeError(
-                f"Every run needs a fresh agent, so pass a name, a class or a function that builds "
-                f"one, not {spec!r}."
-            )
-        return cls(spec)
+    def of(cls, label: str, spec: Any) -> "AgentRecipe":
+        source, given, code = _read(spec) if isinstance(spec, str) else _taken_apart(spec)
+        return cls(label, Payload.of((source, given), code), plain(given), isinstance(source, str))
 
     @functools.cached_property
-    def identity(self) -> Identity:
-        """Its code and parameters. The built-in agents' code counts too: any agent may use it."""
-        rest = sorted(self.given.items()), package_digest("smooth_bandit_agents")
-        if isinstance(self.source, Reference):
-            return identify([self.source.module, self.source.name, rest], self.source.snapshot)
-        return identify([self.source, rest])
+    def texts(self) -> list[str]:
+        """Every string in the given parameters."""
+        with suppress(Exception), importing(self.payload.code):  # Then it has no key either.
+            return texts_in(list(self.payload.load()[1].values()))
+        return []
 
-    @contextmanager
-    def factory(self) -> Iterator[Callable[..., Any]]:
-        """What builds the agent. The user's modules can be imported while inside."""
-        if isinstance(self.source, Reference):
-            with self.source.imported() as factory:
-                yield factory
-        else:
-            with importing(self.identity.snapshot):
-                yield agent_class(self.source) if isinstance(self.source, str) else self.source
+    @functools.cached_property
+    def key(self) -> str | None:
+        """A parameter that names a file stands for the file's content too."""
+        files = list(filter(None, map(file_digest, self.texts)))
+        return key_of(self.payload, self.from_grid, files)
 
-    def arguments(self, factory: Any, env: gym.Env, seed: int) -> dict[str, Any]:
-        """What to call `factory` with: the user's parameters, then what its signature asks for."""
-        refuse_unknown_parameters(factory, self.given)
-        basics = asked_for(factory, {**sizes_of(env)._asdict(), "seed": seed})
-        given = {
-            name: factory.tuning_grid[name][value.position]
-            if isinstance(value, FromGrid)
-            else value
-            for name, value in self.given.items()
-        }
-        return {**basics, **filled_constants(factory, env, given), **given}
+    @functools.cached_property
+    def version(self) -> str:
+        """Its key. Without one it gets a random name, which no stored run has."""
+        return self.key or uuid.uuid4().hex
+
+    def load(self) -> tuple[Callable[..., Any], dict[str, Any]]:
+        """New copies of what builds the agent and of its parameters. Call it inside `importing`."""
+        source, given = self.payload.load()
+        if isinstance(source, Reference):
+            source = source.load()
+        factory: Any = agent_class(source) if isinstance(source, str) else source
+        tuned = {name: factory.tuning_grid[name][place] for name, place in self.from_grid.items()}
+        return factory, given | tuned
 
 
-def filled_constants(factory: Any, env: gym.Env, given: dict[str, Any]) -> dict[str, Any]:
-    """The instance's declared constants that `factory` names and the user left open."""
-    asked, instance = inspect.signature(factory).parameters, bandit_of(env).instance
-    declared = dict(instance.declared_constants())
-    if sizes_of(env).dim != instance.dim:  # It could not read a wrapper's contexts.
-        declared.pop("support", None)
+def arguments_for(factory: Any, given: dict[str, Any], env: gym.Env, seed: int) -> dict[str, Any]:
+    """What to call `factory` with: the user's parameters, then what its signature asks for."""
+    refuse_unknown_parameters(factory, given)
+    basics = asked_for(factory, {**sizes_of(env)._asdict(), "seed": seed})
+    return {**basics, **filled_constants(factory, constants_of(env), given), **given}
+
+
+def filled_constants(
+    factory: Any, declared: dict[str, Any], given: Collection[str]
+) -> dict[str, Any]:
+    """Those of an env's declared constants that `factory` names and the user left open."""
+    asked = inspect.signature(factory).parameters
     return {
         name: value
         for name, value in declared.items()
@@ -118,6 +104,35 @@ def filled_constants(factory: Any, env: gym.Env, given: dict[str, Any]) -> dict[
 
 def build_agent(spec: Any, env: gym.Env, seed: int) -> Any:
     """A fresh agent for `env`, with declared constants filled in."""
-    recipe = AgentRecipe.of(spec)
-    with recipe.factory() as factory:
-        return factory(**recipe.arguments(factory, env, seed))
+    recipe = AgentRecipe.of("", spec)
+    with importing(recipe.payload.code):
+        factory, given = recipe.load()
+        return factory(**arguments_for(factory, given, env, seed))
+
+
+def _read(spec: str) -> tuple[str | Reference, dict[str, Any], UserCode]:
+    name, given = parse(spec)
+    if clash := [key for key in SET_BY_THE_ENV if key in given]:
+        raise ValueError(f"Leave {clash[0]} out of {spec!r}: each run supplies it.")
+    given = dict(sorted(given.items()))  # The order in which they were written changes nothing.
+    if name in AGENTS:
+        module = AGENTS[name].partition(":")[0]
+        return name, given, UserCode(built_in={f"smooth_bandit_agents.{module}"})
+    if ".py" in name or (MODULE_AND_NAME.fullmatch(name) and name.partition(":")[0] not in AGENTS):
+        reference, code = read_reference(name, "agent")
+        return reference, given, code
+    raise ValueError(
+        f"{unknown('agent', name, AGENTS)} Parameters follow as name:key=value, and "
+        "your own agent is my_agent.py:MyAgent."
+    )
+
+
+def _taken_apart(factory: Any) -> tuple[Callable[..., Any], dict[str, Any], UserCode]:
+    if isinstance(factory, functools.partial) and not factory.args:
+        return factory.func, dict(sorted(factory.keywords.items())), UserCode()
+    if not callable(factory) or (hasattr(factory, "act") and not isinstance(factory, type)):
+        raise TypeError(
+            f"Every run needs a fresh agent, so pass a name, a class or a function that builds "
+            f"one, not {factory!r}."
+        )
+    return factory, {}, UserCode()

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 
-from smooth_bandit_env import BanditEnv
+from smooth_bandit_env import BanditEnv, EpisodeRegret
+from smooth_bandit_env.env import TRANSPARENT_WRAPPERS, is_plain
 
 
 class Sizes(NamedTuple):
@@ -44,3 +45,27 @@ def sizes_of(env: gym.Env) -> Sizes:
         n_arms=int(getattr(env.action_space, "n", bandit.instance.n_arms)),
         horizon=min([bandit.horizon, *limits]),
     )
+
+
+def constants_of(env: gym.Env) -> dict[str, Any]:
+    """The instance's declared constants, which agents may be told."""
+    instance = bandit_of(env).instance
+    declared = dict(instance.declared_constants())
+    if sizes_of(env).dim != instance.dim:  # The support could not read a wrapper's contexts.
+        declared.pop("support", None)
+    return declared
+
+
+def keeps_regret(env: gym.Env) -> bool:
+    """Whether each step is sure to pull the chosen arm of the instance, and report its regret.
+
+    A wrapper with a `step` of its own may do anything, so only the known ones count.
+    """
+    wrappers = gym.wrappers
+    known: list[Any] = [gym.Wrapper, gym.ObservationWrapper, gym.RewardWrapper]
+    known += TRANSPARENT_WRAPPERS
+    known += [wrappers.TimeLimit, wrappers.RecordEpisodeStatistics, wrappers.NormalizeReward]
+    known += [wrappers.FrameStackObservation, wrappers.TimeAwareObservation, EpisodeRegret]
+    steps = {kind.step for kind in known}
+    unchanged = (getattr(wrapper.step, "__func__", None) in steps for wrapper in wrappers_of(env))
+    return is_plain(bandit_of(env)) and all(unchanged)

@@ -1,1 +1,1 @@
-"""The results folder, and the fingerprints that say when a stored run still holds."""
+"""The results folder."""

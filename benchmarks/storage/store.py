@@ -3,18 +3,17 @@
 import dataclasses
 import os
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
 from ..records import Failure, Outcome, Records, RunRecord
-from ..user_code.watching import Import
-from .files import read_json, write_atomically, write_json
-from .listing import Listing, Played, Versions, find_outdated
-
-__all__ = ["Store", "write_atomically"]
+from .files import read_json, write_json
+from .listing import Listing, Versions, find_outdated, import_versions, named
 
 
 class Store:
@@ -22,6 +21,7 @@ class Store:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
+        self._resolved = self.folder.resolve()
         self.lock = FileLock(self.folder / ".lock")
         self._index = self.folder / "index.json"
         self._runs = self.folder / "runs"
@@ -35,86 +35,136 @@ class Store:
         self._runs.mkdir(parents=True, exist_ok=True)
         self.enter([])
 
-    def find(self, fingerprint: str, seed: int) -> Played | None:
-        """The finished run. A failed one is not found, so it is tried again."""
-        return _read_played(self._runs / _file_name(fingerprint, seed), RunRecord)
+    def stored_seeds(self) -> dict[str, list[int]]:
+        """The seeds of the finished runs, in order, by fingerprint."""
+        seeds = defaultdict(list)
+        for path in self._runs.glob("*.json"):
+            fingerprint, _, seed = path.stem.partition("-")
+            if seed.isdecimal():
+                seeds[fingerprint].append(int(seed))
+        return {fingerprint: sorted(found) for fingerprint, found in seeds.items()}
 
-    def save(self, listing: Listing, played: Played) -> None:
-        """Keep a run in place of any earlier attempt at it."""
-        name = _file_name(listing.fingerprint, played.outcome.seed)
-        failed = isinstance(played.outcome, Failure)
-        content = dataclasses.asdict(listing) | dataclasses.asdict(played.outcome)
+    def find(self, fingerprint: str, seed: int) -> RunRecord | None:
+        """The finished run. A failed one is not found, so it is tried again."""
+        return _read(self._runs / _file_name(fingerprint, seed), RunRecord)
+
+    def save(self, listing: Listing, outcome: Outcome) -> None:
+        """Keep a run in place of any earlier failure of it."""
+        name, failed = _file_name(listing.fingerprint, outcome.seed), isinstance(outcome, Failure)
+        content = self._as_stored(listing) | vars(outcome)
         for key in ("fingerprint", "seeds", "entered", "outdated"):
             del content[key]
-        content |= {"imports": [used._asdict() for used in played.imports], "home": played.home}
         if failed:
             self._failures.mkdir(exist_ok=True)
         write_json((self._failures if failed else self._runs) / name, content)
         if not failed:
             (self._failures / name).unlink(missing_ok=True)
 
-    def discard(self, fingerprint: str, seed: int) -> None:
-        """Remove a finished run whose code has changed, once its repeat has failed."""
-        (self._runs / _file_name(fingerprint, seed)).unlink(missing_ok=True)
-
     def enter(self, listings: Iterable[Listing]) -> None:
         """Add to the index, as the latest."""
         with self.lock:
             earlier = self._listings()
             now = 1 + max((listing.entered for listing in earlier), default=0)
-            merged = _merged(
-                [*earlier, *(dataclasses.replace(new, entered=now) for new in listings)]
-            )
-            write_json(self._index, {"series": list(map(dataclasses.asdict, merged))})
+            self._write_index([*earlier, *(dataclasses.replace(n, entered=now) for n in listings)])
+
+    def outdate(self, fingerprint: str, agent_changed: bool, env_changed: bool) -> None:
+        """Mark runs whose replay differed, and all others of the agent or env that has changed."""
+        with self.lock:
+            listings = self._listings()
+            # Those that are marked already tell of an earlier change, which has been dealt with.
+            changed = [
+                old for old in listings if old.fingerprint == fingerprint and not old.outdated
+            ]
+            agents = {old.agent_version for old in changed if agent_changed}
+            envs = {old.env_version for old in changed if env_changed}
+            if changed:
+                self._write_index(
+                    dataclasses.replace(old, outdated=True)
+                    if old.agent_version in agents or old.env_version in envs
+                    else old
+                    for old in listings
+                )
 
     def load(self) -> Records:
-        """Every run that the index lists, with the outdated ones marked."""
+        """Every run that no later one has replaced, with the outdated ones marked."""
         if not self._runs.is_dir():
             raise FileNotFoundError(
                 f"{self.folder} holds no results. Make some with: smooth-bandit compare --out DIR"
             )
-        outcomes: list[Outcome | None] = []
-        claims: list[tuple[tuple[int, int], Versions]] = []
         listings = self._listings()
-        successors = {listing.name: listing for listing in listings if not listing.is_format_1}
-        for listing in listings:
-            successor = successors.get(listing.name) if listing.is_format_1 else None
-            versions = listing.versions
-            outcomes.append(None)  # A listing outdates others even before its first run ends.
-            claims.append(((listing.entered, 0), versions))
-            for seed in listing.seeds:
-                if successor and seed in successor.seeds and self.find(successor.fingerprint, seed):
-                    continue
-                if found := self._attempt(listing, seed):
-                    written, played = found
-                    played = played._replace(outcome=listing.named(played.outcome))
-                    outcomes.append(played.outcome)
-                    claims.append(((listing.entered, written), versions | played.versions))
-        order = sorted(range(len(claims)), key=lambda i: claims[i][0], reverse=True)
-        outdated = dict(zip(order, find_outdated(claims[i][1] for i in order), strict=True))
-        marked = [dataclasses.replace(o, outdated=outdated[i]) for i, o in enumerate(outcomes) if o]
+        outcomes = self._unreplaced(listings)
+        # Each listing and each run says which versions it takes to be current. The newest is right.
+        claims: dict[tuple[int, int, int, int], Versions] = {}
+        for position, listing in enumerate(listings):
+            claims[listing.entered, 0, position, -1] = versions = listing.versions
+            for written, outcome in outcomes[position]:
+                claim = versions | import_versions(outcome)
+                claims[listing.entered, written, position, outcome.seed] = claim
+        newest_first = sorted(claims, reverse=True)
+        flags = find_outdated(claims[when] for when in newest_first)
+        outdated = {when[2:] for when, flag in zip(newest_first, flags, strict=True) if flag}
+        marked = [
+            dataclasses.replace(
+                named(outcome, listing),
+                outdated=listing.outdated or (position, outcome.seed) in outdated,
+            )
+            for position, listing in enumerate(listings)
+            for _, outcome in outcomes[position]
+        ]
         return Records(
             tuple(outcome for outcome in marked if isinstance(outcome, RunRecord)),
             tuple(outcome for outcome in marked if isinstance(outcome, Failure)),
         )
 
-    def _attempt(self, listing: Listing, seed: int) -> tuple[int, Played] | None:
-        """When a listed seed's outcome was written, and what it is. Tuning shows only failures."""
-        name = _file_name(listing.fingerprint, seed)
-        if listing.tuning and (self._runs / name).exists():
-            return None
-        for path, kind in ((self._runs / name, RunRecord), (self._failures / name, Failure)):
-            if played := _read_played(path, kind):
-                return _written(path), played
+    def _unreplaced(self, listings: list[Listing]) -> dict[int, list[tuple[int, Outcome]]]:
+        """By each listing's position, its outcomes to report, with the times they were written.
+
+        A finished run gives way only to a later finished run of the same row and seed. A failure
+        gives way to any later attempt. Of tuning's trials, only the failures are reported.
+        """
+        outcomes = defaultdict(list)
+        finished, attempted = set(), set()
+        for position, listing in sorted(enumerate(listings), key=lambda pair: -pair[1].entered):
+            for seed in listing.seeds:
+                name, cell = _file_name(listing.fingerprint, seed), (listing.name, seed)
+                run = cell not in finished and self.find(listing.fingerprint, seed)
+                failure = (
+                    cell not in attempted and not run and _read(self._failures / name, Failure)
+                )
+                if run:
+                    finished.add(cell)
+                if outcome := run or failure:
+                    attempted.add(cell)
+                    if failure or not listing.tuning:
+                        written = _written((self._runs if run else self._failures) / name)
+                        outcomes[position].append((written, outcome))
+        return outcomes
+
+    def _write_index(self, listings: Iterable[Listing]) -> None:
+        write_json(self._index, {"series": list(map(self._as_stored, _merged(listings)))})
+
+    def _as_stored(self, listing: Listing) -> dict[str, Any]:
+        """A listing with its paths relative to this folder, so that a project may move."""
+        files = listing.files
+        with suppress(ValueError):  # On Windows, a file on another drive has no relative path.
+            files = {
+                os.path.relpath(path, self._resolved): digest for path, digest in files.items()
+            }
+        return vars(listing) | {"files": files}
+
+    def _from_stored(self, content: Any) -> Listing | None:
+        if listing := _build(Listing, content):
+            files = {os.path.normpath(self._resolved / p): d for p, d in listing.files.items()}
+            return dataclasses.replace(listing, files=files)
         return None
 
     def _listings(self) -> list[Listing]:
         if self._index.exists():
             content = read_json(self._index)
             if content is not None and isinstance(content.get("series"), list):
-                listings = [_build(Listing, entry) for entry in content["series"]]
+                listings = list(map(self._from_stored, content["series"]))
                 if all(listings):
-                    return listings
+                    return list(filter(None, listings))
             elif content is not None or not self._runs.is_dir():
                 raise ValueError(f"{self._index} is not ours. Choose another folder for results.")
             warnings.warn(f"{self._index} is damaged: listing the run files instead.", stacklevel=2)
@@ -124,26 +174,21 @@ class Store:
         listings = []
         paths = sorted([*self._runs.glob("*.json"), *self._failures.glob("*.json")], key=_written)
         for entered, path in enumerate(paths):
-            if played := _read_played(path, RunRecord if path.parent == self._runs else Failure):
-                fingerprint, seeds = path.stem.split("-")[0], [played.outcome.seed]
+            if outcome := _read(path, RunRecord if path.parent == self._runs else Failure):
+                fingerprint, seeds = path.stem.split("-")[0], [outcome.seed]
                 given = {"fingerprint": fingerprint, "seeds": seeds, "entered": entered}
-                listings.append(_build(Listing, (read_json(path) or {}) | given))
-        return _merged(listings)
+                listings.append(self._from_stored((read_json(path) or {}) | given))
+        return _merged(filter(None, listings))
 
 
-def _merged(oldest_first: list[Listing]) -> list[Listing]:
-    """A listing adds its seeds to its namesake's, or replaces it if the fingerprint is new.
-
-    One of format 1 stays beside the new one: its owner changed nothing but the release.
-    """
-    listed: dict[Any, Listing] = {}
+def _merged(oldest_first: Iterable[Listing]) -> list[Listing]:
+    """One listing for each version of each row, with all its seeds, ordered by row."""
+    rows: dict[Any, dict[str, Listing]] = defaultdict(dict)
     for listing in oldest_first:
-        key = listing.name, listing.is_format_1
-        earlier, seeds = listed.get(key), set(listing.seeds)
-        if earlier and earlier.fingerprint == listing.fingerprint:
-            seeds.update(earlier.seeds)
-        listed[key] = dataclasses.replace(listing, seeds=sorted(seeds))
-    return list(listed.values())
+        earlier = rows[listing.name].get(listing.fingerprint, listing)
+        seeds = sorted({*earlier.seeds, *listing.seeds})
+        rows[listing.name][listing.fingerprint] = dataclasses.replace(listing, seeds=seeds)
+    return [listing for versions in rows.values() for listing in versions.values()]
 
 
 def _file_name(fingerprint: str, seed: int) -> str:
@@ -167,13 +212,12 @@ def _build(kind: Any, content: Any) -> Any:
         return None
 
 
-def _read_played(path: Path, kind: type[Outcome]) -> Played | None:
+def _read(path: Path, kind: type[Outcome]) -> Any:
+    """The outcome in a file, or None if the file is missing or damaged."""
     try:
-        content = read_json(path) or {}
+        outcome = _build(kind, read_json(path) or {})
     except FileNotFoundError:
         return None
-    if outcome := _build(kind, content):
-        imports = tuple(Import(**used) for used in content.get("imports", ()))
-        return Played(outcome, imports, content.get("home", ""))
-    warnings.warn(f"{path} is damaged, so that run counts as missing.", stacklevel=2)
-    return None
+    if outcome is None:
+        warnings.warn(f"{path} is damaged, so that run counts as missing.", stacklevel=2)
+    return outcome

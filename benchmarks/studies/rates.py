@@ -14,9 +14,9 @@ from smooth_bandit_env.checks import whole_number
 from ..comparison import compare
 from ..reports.statistics.intervals import Estimate, estimate
 from ..reports.tables.building import Table
-from ..reports.tables.notes import FLOOR
+from ..reports.tables.notes import FLOOR, RARE_RUNS
 from ..results import RunRecord
-from ..running.lineup import problems_of
+from ..specs.lineup import problems_of
 from ..specs.syntax import expand, split_name
 from ..specs.wrappers import bandit_of
 
@@ -161,8 +161,9 @@ def measure_rates(
     sweeps, sweep_of, problems = [], {}, {}
     for label, spec in specs.items():
         (problem,) = problems_of({label: spec}, horizons[-1])
-        instance = bandit_of(problem.env).instance
-        claimed = instance.certificate
+        with problem.opened() as env:
+            instance = bandit_of(env).instance
+            claimed = instance.certificate
         beta, alpha = (claimed.beta, claimed.alpha) if claimed else (None, None)
         sweeps.append(RateStudy(label, instance.dim, beta, alpha, {}, instances))
         for name, one in _instances(label, spec, problem.parameters, instances).items():
@@ -197,9 +198,10 @@ def rate_table(sweep: RateStudy) -> Table:
 
     samples = len(sweep.samples(next(iter(sweep.runs))))
     if sweep.instances > 1:
-        note = f"95% intervals over {samples} instances."
+        note = f"95% intervals over {samples} instances. {RARE_RUNS}"
     elif samples > 1:
-        note = f"95% intervals over {samples} seeds, which hold for this one instance only."
+        note = f"95% intervals over {samples} seeds, which hold for this one instance only. "
+        note += RARE_RUNS
     else:
         note = "One seed of one instance gives no interval."
     if floors:

@@ -15,8 +15,10 @@ from threadpoolctl import threadpool_limits
 from smooth_bandit_env import BanditVectorEnv
 
 from ..comparison import compare
-from ..running.episode import bandit_of, run
-from ..specs.recipes import build_agent, make_env
+from ..running.episode import run
+from ..specs.envs import make_env
+from ..specs.recipes import build_agent
+from ..specs.wrappers import bandit_of
 
 WAVE2 = "SmoothBanditReference-v0:problem=wave2"
 RBF_LINUCB = "mabwiser:rbf_gamma=2"

@@ -1,1 +1,1 @@
-"""Users' own agents and envs as code: finding it, importing it, and knowing all that a run used."""
+"""Users' own agents and envs: reading their source, importing it, and copying their objects."""

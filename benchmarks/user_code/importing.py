@@ -1,118 +1,101 @@
-"""Importing a user's modules from a snapshot, so that every run meets the same code."""
+"""Importing a user's modules from the text that was read, afresh for each run."""
 
-import importlib.util
+import importlib.abc
+import os
 import sys
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
-from importlib.machinery import ModuleSpec
-from pathlib import Path
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from typing import Any
 
-from .modules import Source, SourceLoader, UsersFinder, locate, locate_in, was_imported_by_a_run
-from .origins import KNOWN_LIBRARIES, Origin, file_of, is_standard, origin_of
-from .snapshot import Snapshot
+from .origins import Origin, is_common, is_plain_source, origin_of
+from .sources import Source, UserCode
 
-# The modules that a `_Finder` has found, whether or not they are still imported.
-_FOUND: set[str] = set()
+# Python has one table of modules for all threads, so threads take turns.
+IMPORT_LOCK = threading.RLock()
 
 
-class _Finder(UsersFinder):
-    """Finds the user's plain modules: in the snapshot, or else on disk. It finds no others."""
+class _Loader(SourceFileLoader):
+    """Runs exactly the text that was read. Python's .pyc files can miss a quick edit."""
 
-    def __init__(self, snapshot: Snapshot, lasting: bool = False) -> None:
-        self.snapshot, self.lasting = snapshot, lasting
+    def __init__(self, name: str, file: str, text: bytes) -> None:
+        super().__init__(name, file)
+        self.text = text
+
+    def get_code(self, name: str) -> Any:
+        return compile(self.text, self.path, "exec", dont_inherit=True)
+
+
+class _Finder(importlib.abc.MetaPathFinder):
+    """Finds a user's plain modules among `sources`, or else in `folders` or on Python's path."""
+
+    def __init__(self, sources: dict[str, Source], folders: list[str] | None) -> None:
+        self.sources, self.folders = sources, folders
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        source = self.snapshot.sources.get(name) or self._from_disk(name, path)
+        source = self.sources.get(name) or self._from_disk(name, path)
         if source is None:
             return None
-        file, folders = source.location
-        members = None if folders is None else list(folders)
-        if not source.portable:  # Only a module beside the user's file needs help to be found.
-            known = file and Path(file).is_file()
-            return importlib.util.spec_from_file_location(name, file) if known else None
-        _FOUND.add(name)
-        spec = ModuleSpec(name, SourceLoader(source) if file else None, origin=file)
-        spec.submodule_search_locations, spec.has_location = members, bool(file)
+        loader = _Loader(name, source.file, source.text) if source.file else None
+        spec = ModuleSpec(name, loader, origin=source.file)
+        spec.submodule_search_locations = None if source.folders is None else list(source.folders)
+        spec.has_location = bool(source.file)
         return spec
 
-    def _from_disk(self, name: str, path: Sequence[str] | None) -> Source | None:
-        if self.lasting or is_standard(name) or name.partition(".")[0] in KNOWN_LIBRARIES:
+    def _from_disk(self, name: str, path: Any) -> Source | None:
+        """A module that no import statement names, such as one whose name is computed."""
+        if self.folders is None or is_common(name):
             return None
-        if any(  # An env's snapshot, further down, has it.
-            isinstance(finder, _Finder) and name in finder.snapshot.sources and not finder.lasting
-            for finder in sys.meta_path
-        ):
-            return None
-        if path is None:
-            location = locate(name, self.snapshot.folders)
-        else:
-            location = locate_in(name.rpartition(".")[2], path)
-        if location is None or location.file is None:
-            return location and Snapshot.namespace(location)
-        if origin_of(location.file) is not Origin.LOOSE:
-            return None
-        return Source(location, Path(location.file).read_bytes())
+        places = [*self.folders, *sys.path] if path is None else path
+        source = Source.found_by(PathFinder.find_spec(name.rpartition(".")[2], places))
+        is_plain = source and source.file and origin_of(source.file) is Origin.PLAIN
+        return source.read() if source and is_plain else None
 
 
 @contextmanager
-def importing(snapshot: Snapshot) -> Iterator[None]:
-    """Import the user's modules from `snapshot` while inside.
+def importing(*codes: UserCode) -> Iterator[dict[str, Any]]:
+    """Import the user's modules afresh while inside, and forget them afterwards.
 
-    Code that was named by file or module is imported afresh and forgotten afterwards, so that no
-    module's state passes from one run to the next.
+    So no module carries state from one run to the next. The first of `codes` has priority. The
+    dictionary that is yielded holds, afterwards, the user's modules that were imported.
     """
-    _forget(name for name in _FOUND if _is_stale(name, snapshot))
-    hidden = {name: sys.modules.pop(name) for name in _in_the_way(snapshot)}
-    sys.meta_path.insert(0, finder := _Finder(snapshot))
-    try:
-        with forgetting_imports() if snapshot.folders else nullcontext():
-            yield
-    finally:
-        sys.meta_path.remove(finder)
-        sys.modules.update(hidden)
+    sources = {name: source for code in reversed(codes) for name, source in code.sources.items()}
+    folders = [folder for code in codes for folder in code.folders]
+    packages = {name.partition(".")[0] for name in sources}
+    imported: dict[str, Any] = {}
+    with IMPORT_LOCK:
+        hidden = _forget([name for name in sys.modules if name.partition(".")[0] in packages])
+        before, path = set(sys.modules), list(sys.path)
+        sys.meta_path.insert(0, finder := _Finder(sources, folders))
+        sys.path += [*folders, os.getcwd()] if folders else []
+        try:
+            yield imported
+        finally:
+            sys.meta_path.remove(finder)
+            for name in set(sys.modules) - before:
+                if name in sources or is_plain_source(name, sys.modules[name]):
+                    imported[name] = sys.modules.pop(name)
+                    _unbind(name, before)
+            sys.path[:] = path
+            sys.modules.update(hidden)
 
 
-@contextmanager
-def forgetting_imports() -> Iterator[None]:
-    """Afterwards, undo the imports of users' plain modules, and what they did to `sys.path`."""
-    before, path = set(sys.modules), list(sys.path)
-    try:
-        yield
-    finally:
-        sys.path[:] = path
-        _forget(_FOUND - before)
-
-
-def keep_importable(snapshot: Snapshot) -> None:
+def keep_importable(code: UserCode) -> None:
     """Let the last env that was made from a file import its modules whenever it is stepped."""
-    _forget(name for name in _FOUND if _is_stale(name, snapshot))
-    others = [f for f in sys.meta_path if not (isinstance(f, _Finder) and f.lasting)]
-    sys.meta_path[:] = [*others, _Finder(snapshot, lasting=True)]
+    for finder in [f for f in sys.meta_path if isinstance(f, _Finder) and f.folders is None]:
+        sys.meta_path.remove(finder)
+        loaders = {name: getattr(sys.modules.get(name), "__loader__", 0) for name in finder.sources}
+        _forget([name for name, loader in loaders.items() if isinstance(loader, _Loader)])
+    sys.meta_path.append(_Finder(code.sources, None))
 
 
-def _in_the_way(snapshot: Snapshot) -> list[str]:
-    """The imported modules that would be taken for the snapshot's."""
-    if not snapshot.folders:
-        return []
-    packages = {name for name, source in snapshot.sources.items() if source.portable}
-    return [name for name in sys.modules if name.partition(".")[0] in packages]
+def _forget(names: list[str]) -> dict[str, Any]:
+    return {name: sys.modules.pop(name) for name in names}
 
 
-def _is_stale(name: str, snapshot: Snapshot) -> bool:
-    """Whether an earlier run left the module imported, from other text than this one is to use."""
-    module = sys.modules.get(name)
-    if module is None or not was_imported_by_a_run(module):
-        return False
-    if name in snapshot.sources:
-        return vars(module)["__loader__"].source != snapshot.sources[name]
-    file = file_of(module)
-    return file is None or vars(module)["__loader__"].source.text != Path(file).read_bytes()
-
-
-def _forget(names: Iterable[str]) -> None:
-    for name in list(names):
-        module = sys.modules.pop(name, None)
-        parent, _, last = name.rpartition(".")
-        if module is not None and getattr(sys.modules.get(parent), last, None) is module:
-            delattr(sys.modules[parent], last)
+def _unbind(name: str, lasting: set[str]) -> None:
+    """Importing a module also made it an attribute of its package, which may stay imported."""
+    package, _, last = name.rpartition(".")
+    if package in lasting and package in sys.modules:
+        vars(sys.modules[package]).pop(last, None)

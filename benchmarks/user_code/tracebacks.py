@@ -3,17 +3,32 @@
 import traceback
 from pathlib import Path
 
+HARNESS = str(Path(__file__).parents[1])
+MAX_FRAMES = 12
+
 
 def users_traceback(error: BaseException, keep_last: bool = True) -> str:
     """The traceback from where it leaves the harness.
 
     If it never does, `keep_last` keeps the frame that raised.
     """
-    frames, harness = error.__traceback__, str(Path(__file__).parents[1])
+    frames = error.__traceback__
     while frames and (frames.tb_next or not keep_last):
         file = Path(frames.tb_frame.f_code.co_filename)
         machinery = file.name == "contextlib.py" or file.parent.name == "importlib"
-        if not (str(file).startswith((harness, "<frozen")) or machinery):
+        if not (str(file).startswith((HARNESS, "<frozen")) or machinery):
             break
         frames = frames.tb_next
     return "".join(traceback.format_exception(type(error), error, frames))
+
+
+def users_frames_in_dump(dump: str) -> str:
+    """The user's frames in the dump that faulthandler wrote as a process crashed or timed out."""
+    frames = []
+    for line in dump.rpartition("(most recent call first):")[2].splitlines():
+        if HARNESS in line:
+            break
+        if line.startswith("  File") and "<frozen" not in line:
+            frames.append(f"{line}\n")
+    heading = "Traceback (most recent call last):\n" if frames else ""
+    return heading + "".join(reversed(frames[:MAX_FRAMES]))

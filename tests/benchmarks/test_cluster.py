@@ -12,7 +12,6 @@ import time
 import pytest
 
 from smooth_bandit_benchmarks import compare, load_results
-from smooth_bandit_benchmarks.running import execution
 
 AGENT = """
 import os, random, signal
@@ -81,7 +80,7 @@ def test_a_cluster_may_lose_a_worker_a_run_and_its_scheduler(cluster, cli, tmp_p
 
 
 def test_an_absent_scheduler_is_reported(monkeypatch):
-    monkeypatch.setattr(execution, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("smooth_bandit_benchmarks.jobs.cluster.CONNECT_SECONDS", 0.2)
     with socket.socket() as unused, pytest.raises(ConnectionError, match="dask scheduler"):
         unused.bind(("127.0.0.1", 0))
         compare("uniform", horizon=10, scheduler=f"tcp://127.0.0.1:{unused.getsockname()[1]}")

@@ -13,7 +13,6 @@ import pytest
 from smooth_bandit_agents import UCBogram
 from smooth_bandit_agents.registry import AGENTS, agent_class
 from smooth_bandit_benchmarks import compare, load_results, run
-from smooth_bandit_benchmarks.running.lineup import problems_of
 from smooth_bandit_benchmarks.suites import SUITES
 
 SINE = "SmoothBanditReference-v0:problem=sine1"
@@ -178,7 +177,7 @@ def test_a_suite_prints_a_leaderboard(cli):
 
 def test_every_env_of_the_certified_suite_has_a_certificate():
     suite = SUITES["certified"]
-    assert all(p.env.unwrapped.instance.certificate for p in problems_of(suite.envs, suite.horizon))
+    assert all(env.unwrapped.instance.certificate for env in suite.problems().values())
 
 
 def test_batch_and_delay_reach_the_runs_and_set_them_apart(cli):

@@ -12,7 +12,7 @@ from smooth_bandit_benchmarks.cli import main
 from smooth_bandit_benchmarks.course.assignments.catalogue import ASSIGNMENTS, Assignment
 from smooth_bandit_benchmarks.course.marking import grading, parts
 from smooth_bandit_benchmarks.course.submissions.submission import Hang, Submission, SubmissionError
-from smooth_bandit_benchmarks.specs.recipes import make_env
+from smooth_bandit_benchmarks.specs.envs import make_env
 
 SOLUTIONS = Path(__file__).parents[2] / "docs" / "solutions"
 UCBOGRAM = (SOLUTIONS / "assignment1.py").read_text(encoding="utf-8")

@@ -16,7 +16,7 @@ from smooth_bandit_benchmarks.course.marking import classroom, gradebook, grades
 from smooth_bandit_benchmarks.course.submissions import hand_ins
 from smooth_bandit_benchmarks.course.submissions.notebooks import cells_to_run
 from smooth_bandit_benchmarks.course.submissions.submission import Submission
-from smooth_bandit_benchmarks.workers.calls import Event
+from smooth_bandit_benchmarks.jobs.worker import Reply
 
 SOLUTION = (Path(__file__).parents[2] / "docs/solutions/assignment1.py").read_text("utf-8")
 FUNCTIONS = SOLUTION[: SOLUTION.index("class Agent")]  # Worth 20, and quick to mark.
@@ -187,7 +187,7 @@ def test_no_bundle_breaks_the_handouts_promise(cli, limit, message):
 
 def test_a_lost_worker_costs_one_mark(monkeypatch):
     done = classroom.StudentReport([grading.Mark("", 5, 5, True, "", None)], "")
-    events = [Event(1, "lost", "killed"), None, Event(0, "returned", done)]
+    events = [(1, Reply(error="killed")), (0, Reply(done))]
     monkeypatch.setattr(classroom, "in_workers", lambda *_: events)
     options = classroom.GradingOptions(1, [0], 30, 2_048)
     reports = dict(classroom.mark_class({"a": Path("a.py"), "b": Path("b.py")}, options, 2))

@@ -8,7 +8,7 @@ from matplotlib.image import imread
 
 from smooth_bandit_agents.registry import AGENTS
 from smooth_bandit_benchmarks.reports.figures.instance_picture import instance_figure
-from smooth_bandit_benchmarks.specs.recipes import make_env
+from smooth_bandit_benchmarks.specs.envs import make_env
 from smooth_bandit_env.picture import OFF_SUPPORT, Slice
 from smooth_bandit_env.registry import ENTRY_POINTS
 

@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from smooth_bandit_benchmarks.running import progress
-from smooth_bandit_benchmarks.running.progress import Progress, Work
+from smooth_bandit_benchmarks.jobs import progress
+from smooth_bandit_benchmarks.jobs.progress import Progress, Work
 
 SLOW = "import time\nclass A:\n act = lambda *_: time.sleep(0.02) or 0\n update = lambda *_: 0"
 

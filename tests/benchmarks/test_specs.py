@@ -2,7 +2,8 @@ import math
 
 import pytest
 
-from smooth_bandit_benchmarks.specs.recipes import build_agent, make_env
+from smooth_bandit_benchmarks.specs.envs import make_env
+from smooth_bandit_benchmarks.specs.recipes import build_agent
 from smooth_bandit_benchmarks.specs.syntax import expand, parse, split_name
 
 

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 from smooth_bandit_benchmarks import compare, load_results
-from smooth_bandit_benchmarks.running.matchup import Matchup
+from smooth_bandit_benchmarks.jobs.job import Job
 
 SINE = "SmoothBanditReference-v0:problem=sine1"
 WAVE = "SmoothBanditReference-v0:problem=wave2"
@@ -32,11 +32,15 @@ class Slow:
 
 @pytest.fixture
 def played(monkeypatch):
-    """The (agent, seed) of every run that is really played."""
-    log, play = [], Matchup.play
-    monkeypatch.setattr(
-        Matchup, "play", lambda s, seed, *a: log.append((s.label, seed)) or play(s, seed, *a)
-    )
+    """The (agent, seed) of every run that is really played, but for replays."""
+    log, play = [], Job.__call__
+
+    def noted(job, advance):
+        if not job.stop_after:
+            log.append((job.agent.label, job.seed))
+        return play(job, advance)
+
+    monkeypatch.setattr(Job, "__call__", noted)
     return log
 
 
@@ -248,7 +252,8 @@ def test_seeds_that_imported_another_version_of_a_file_are_marked(tmp_path, unpl
     assert outdated(tmp_path) == [(SINE, "A", 1)]
     helper.write_text("ARM = 9")
     with pytest.warns(UserWarning, match="2 runs failed"):
-        assert small(tmp_path, agent, seeds=2) == load_results(tmp_path)
+        assert small(tmp_path, agent, seeds=2).failures == load_results(tmp_path).failures
+    assert sorted(outdated(tmp_path)) == [(SINE, "A", 0), (SINE, "A", 1)]
 
 
 def test_format_1_is_resumed_into_with_nothing_lost(tmp_path, unplotted):

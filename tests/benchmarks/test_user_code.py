@@ -13,8 +13,7 @@ import pytest
 
 from smooth_bandit_agents.core.sources import package_sources
 from smooth_bandit_benchmarks import compare, load_results
-from smooth_bandit_benchmarks.specs.recipes import make_env
-from smooth_bandit_benchmarks.storage.fingerprint import package_digest
+from smooth_bandit_benchmarks.specs.envs import make_env
 
 pytestmark = pytest.mark.usefixtures("project")
 
@@ -182,8 +181,7 @@ def test_what_is_in_memory_counts_rather_than_a_file_edited_since(tmp_path):
     kind, u = importlib.import_module("a").A, importlib.import_module("u")
     assert attempt(kind) == (10, False)
     write({"lib/u.py": "ARM = 1"})
-    with pytest.warns(UserWarning, match="edited after it was imported"):
-        assert attempt(kind, seeds=[1]) == (10, False)
+    assert attempt(kind, seeds=[1]) == (10, False)
     importlib.reload(u)
     assert attempt(kind, seeds=[1]) == (0, False)
 
@@ -234,16 +232,25 @@ def test_a_moved_project_keeps_its_runs_and_follows_its_own_files():
     assert attempt({"A": "second/code/a.py:A"}) == (0, False)
 
 
-def test_a_change_to_the_built_in_agents_is_run_again(monkeypatch):
-    assert [attempt("ucbogram")[1], attempt("ucbogram")[1]] == [False, True]
-    sources = package_sources("smooth_bandit_agents")
-    with monkeypatch.context() as patch:
-        patch.setitem(sources, "smooth_bandit_agents.spatial.bins", b"edited")
-        package_digest.cache_clear()
-        try:
-            assert attempt("ucbogram")[1] is False
-        finally:
-            package_digest.cache_clear()
+@pytest.mark.parametrize(
+    ("edited", "redone"),
+    [
+        ("smooth_bandit_agents.spatial.bins", {"ucbogram", "sub.py:A", "any.py:A"}),
+        ("smooth_bandit_agents.baselines.linear.linucb", {"linucb", "any.py:A"}),
+        ("smooth_bandit_agents.registry", {"any.py:A"}),
+        ("smooth_bandit_agents.baselines.a_new_one", {"any.py:A"}),
+        ("smooth_bandit_env.families.matern", set()),
+        ("smooth_bandit_benchmarks.cli.compare", set()),
+    ],
+)
+def test_only_the_built_in_code_that_a_run_used_counts(edited, redone, monkeypatch):
+    write({"a.py": agent(0), "sub.py": "from smooth_bandit_agents import UCBogram as A"})
+    write({"any.py": agent(0, "from smooth_bandit_agents import make_agent")})
+    agents = "ucbogram", "linucb", "a.py:A", "sub.py:A", "any.py:A"
+    assert not any(attempt(spec)[1] for spec in agents)
+    sources = package_sources(edited.partition(".")[0])
+    monkeypatch.setitem(sources, edited, sources.get(edited, b"") + b"# A comment.")
+    assert {spec for spec in agents if not attempt(spec)[1]} == redone
 
 
 def test_a_wrapper_counts_with_its_code_and_its_settings():
@@ -343,12 +350,12 @@ def test_a_wrong_env_is_refused_with_its_cause(spec, cause):
 
 def test_an_env_and_an_agent_may_each_have_a_module_of_one_name():
     early = "import u\nfrom flat import Flat\ndef make(): return Flat(u.X)"
-    late = "from flat import Flat\ndef make():\n import u\n return Flat(u.X)"
+    late = "import flat\nclass Late(flat.Flat):\n def regret_floor(self, _): import u"
     write({"e/early.py": early, "e/late.py": late, "e/flat.py": FLAT, "e/u.py": "X = 0.5"})
     write({"a/a.py": agent("u.X", "import u"), "a/u.py": "X = 0"})
     assert attempt("a/a.py:A", "e/early.py:make") == (20, False)
     with pytest.raises(ValueError, match="both as u"):
-        attempt("a/a.py:A", "e/late.py:make")
+        attempt("a/a.py:A", "e/late.py:Late")
 
 
 def test_packages_on_pythonpath_whose_modules_refer_to_each_other_reach_workers():
@@ -365,10 +372,10 @@ def test_libraries_on_pythonpath_are_not_taken_for_the_users_code():
         "from smooth_bandit_benchmarks import compare\n"
         f"{agent('int(click.INT is None)', 'import click')}"
         f"print(compare(A, {ENV!r}, horizon=40, seeds=1, jobs=2).runs[0].regret)\n"
-        "from smooth_bandit_benchmarks.user_code.origins import loaded_users_modules\n"
-        "print(loaded_users_modules())"
+        "from smooth_bandit_benchmarks.user_code.origins import is_plain_source\n"
+        "print(is_plain_source('click', click))"
     )
-    assert subprocess.check_output([sys.executable, "-c", program]).split() == [b"10.0", b"{}"]
+    assert subprocess.check_output([sys.executable, "-c", program]).split() == [b"10.0", b"False"]
 
 
 def test_replacing_a_users_default_warns_with_both_values_and_the_cure():

@@ -101,7 +101,7 @@ def test_runs_stay_in_this_process_unless_asked_and_otherwise_share_a_worker():
 
 
 def test_a_worker_with_other_source_stores_nothing(monkeypatch):
-    monkeypatch.setattr("smooth_bandit_benchmarks.comparison.own_source", lambda: "another")
+    monkeypatch.setattr("smooth_bandit_benchmarks.comparison.versions", lambda: {"source": "other"})
     with pytest.raises(ChildProcessError, match="another version"):
         compare("uniform", SINE, horizon=5, seeds=1, isolate=True, out="o")
     assert not load_results("o").runs

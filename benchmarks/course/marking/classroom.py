@@ -1,13 +1,14 @@
 """Marking one student's work into a report, and a whole class's in parallel."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import joblib
 
-from ...workers import calls
-from ...workers.pool import in_workers
+from ...jobs.pool import in_workers
+from ...jobs.worker import WorkerConfig
 from ..assignments.catalogue import ASSIGNMENTS
 from ..submissions.hand_ins import prepare
 from ..submissions.submission import NotLoaded, Submission, printable
@@ -76,19 +77,16 @@ def mark_class(
     """Each student's name and report, as they finish. `jobs` is None for one per core."""
     workers = joblib.effective_n_jobs(jobs or -1)
     if min(workers, len(students)) == 1:
-        yield from ((name, _mark_one(None, path, options)) for name, path in students.items())
+        yield from ((name, _mark_one(path, options)) for name, path in students.items())
         return
     names = list(students)
-    parcels = calls.parcels_of([(_mark_one, path, options) for path in students.values()])
-    for event in in_workers(parcels, workers, calls.Terms()):
-        if event and event.kind == "returned":
-            yield names[event.position], event.value
-        elif event and event.kind == "lost":
-            yield names[event.position], _unmarked(event.value)
+    tasks = [functools.partial(_mark_one, path, options) for path in students.values()]
+    for position, reply in in_workers(tasks, workers, WorkerConfig()):
+        yield names[position], _unmarked(reply.error) if reply.error else reply.value
 
 
-def _mark_one(report_steps: object, path: Path, options: GradingOptions) -> StudentReport:
-    """A worker passes the first argument to every call."""
+def _mark_one(path: Path, options: GradingOptions, advance: object = None) -> StudentReport:
+    """Mark one submission. It takes `advance` so that it can be a worker's task."""
     try:
         return mark_student(path, options, isolated=not path.is_dir())
     except Exception as error:  # Whatever one submission causes, the others keep their marks.

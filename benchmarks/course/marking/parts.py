@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...specs.recipes import make_env
+from ...specs.envs import make_env
 from ...specs.wrappers import bandit_of
 from ..submissions.submission import Process, Submission, SubmissionError, printable
 

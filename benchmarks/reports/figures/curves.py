@@ -26,6 +26,7 @@ from .style import (
 LOG_AXES_BEYOND = 12
 BAND_WORDS = {"se": "mean ± s.e.", "ci": "mean, 95% band", "range": "mean, range", "none": "mean"}
 FLOOR_LEGEND = "Floor at T, for the mean over signs"
+SHARED_LUCK = "(shared seeds: bands may be too narrow)"
 MARKER_SPACING = 0.22  # As a share of the panel's diagonal.
 
 
@@ -51,11 +52,8 @@ def regret_figure(
     """
     if not shown:
         raise ValueError("There is no run to plot.")
-    options, left_out, shown = (
-        options or FigureOptions(),
-        len(shown) - MAX_PANELS,
-        shown[:MAX_PANELS],
-    )
+    options = options or FigureOptions()
+    left_out, shown = len(shown) - MAX_PANELS, shown[:MAX_PANELS]
     everyone = everyone or entrants_in(shown)
     short = short_agent_names(entrant.agent for entrant in everyone)
     names = {e: str(Entrant(short[e.agent], e.outdated)) for e in everyone}
@@ -78,6 +76,8 @@ def regret_figure(
             floors[FLOOR_LEGEND] = axes.axhline(contest.floor, color="black", linewidth=0.8)
         _set_scale(axes, contest, list(drawn.values()), options.scale)
         axes.set(xlabel="Step", ylabel=f"Regret ({BAND_WORDS[options.bands]})")
+        if contest.shared_seeds and options.bands in ("se", "ci"):
+            axes.set_xlabel(f"Step\n{SHARED_LUCK}")
         _note_shortfalls(axes, contest, names)
     if lines:
         legend_beside(figure, {names[e]: lines[e] for e in everyone if e in lines} | floors)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 import numpy as np
 
-from ...running.episode import bandit_of
+from ...specs.wrappers import bandit_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,8 +10,8 @@ import numpy as np
 from smooth_bandit_agents.core.randomness import global_randomness
 from smooth_bandit_env.picture import OFF_SUPPORT, Slice, arm_colours
 
-from ...running.episode import bandit_of
 from ...running.frozen import frozen_agent
+from ...specs.wrappers import bandit_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

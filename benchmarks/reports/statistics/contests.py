@@ -1,6 +1,7 @@
 """Which runs may be averaged together, and which agents may be ranked against each other."""
 
 import dataclasses
+import math
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
@@ -65,6 +66,12 @@ class Contest:
         """Whether a sample is an instance, with its seeds averaged, rather than a seed."""
         return len(self.instances) > 1
 
+    @cached_property
+    def shared_seeds(self) -> int:
+        """How many seeds were played on more than one of the pooled instances."""
+        played = {run for series in self.series.values() for run in series.finished}
+        return sum(count > 1 for count in Counter(seed for _, seed in played).values())
+
     @property
     def schedule(self) -> list[str]:
         """The batch and the delay in words, unless rewards came at once."""
@@ -110,7 +117,8 @@ class Contest:
 
     def regret(self, entrant: Entrant) -> Estimate:
         """The mean regret of an entrant that finished at least one run."""
-        return estimate(list(self.regrets(entrant).values()))
+        runs = self.series[entrant].runs
+        return self._estimate(runs, [run.regret for run in runs])
 
     def difference(self, entrant: Entrant, rival: Entrant) -> Estimate | None:
         """Regret less the rival's, paired by seed so that the luck they shared cancels."""
@@ -118,8 +126,23 @@ class Contest:
             return None
         rivals = {(run.env, run.seed): run.regret for run in self.series[rival].runs}
         shared = [run for run in self.series[entrant].runs if (run.env, run.seed) in rivals]
-        gaps = self.samples(shared, [run.regret - rivals[run.env, run.seed] for run in shared])
-        return estimate(list(gaps.values())) if gaps else None
+        gaps = [run.regret - rivals[run.env, run.seed] for run in shared]
+        return self._estimate(shared, gaps) if gaps else None
+
+    def _estimate(self, runs: list[RunRecord], values: list[float]) -> Estimate:
+        """The mean of a value of each run, with a 95% interval.
+
+        Instances that share their seeds share their luck, which the spread between instances does
+        not show. The spread between the seeds' means does, so the two margins are combined.
+        """
+        over_samples = estimate(list(self.samples(runs, values).values()))
+        by_seed = defaultdict(list)
+        for run, value in zip(runs, values, strict=True):
+            by_seed[run.seed].append(value)
+        if len(by_seed) in (1, len(runs)):
+            return over_samples
+        over_seeds = estimate([np.mean(group) for group in by_seed.values()])
+        return over_samples._replace(margin=math.hypot(over_samples.margin, over_seeds.margin))
 
     def ranking(self) -> list[Entrant]:
         """The complete entrants by regret, then the incomplete, the failed and the outdated."""

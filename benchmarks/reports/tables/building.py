@@ -59,8 +59,8 @@ def contest_table(contest: Contest, order: list[Entrant] | None = None) -> Table
                 cells["Over floor"] = f"{regret.mean / contest.floor:,.2f}"
         rows.append([cells.get(column, NOTHING) for column in header])
     note = (
-        f"± gives a 95% interval over {_samples([contest])}. Behind best: paired by seed. "
-        "Inferior: the share of pulls that were not of a best arm."
+        f"± gives a 95% interval over {_samples([contest])}. {notes.interval_caveat(contest)} "
+        "Behind best: paired by seed. Inferior: the share of pulls that were not of a best arm."
     )
     if contest.uniform_regret is not None:
         note += f" Uniform play's regret is {_rounded(contest.uniform_regret)}."
@@ -100,8 +100,9 @@ def leaderboard(league: list[Contest], order: list[Entrant] | None = None) -> Ta
 
     note = (
         "Mean regret. Ratio: the geometric mean against each column's best, with a 95% interval "
-        f"over {_samples(league)}."
+        f"over {_samples(league)}. "
     )
+    note += notes.SHARED_LUCK if any(c.shared_seeds for c in league) else notes.RARE_RUNS
     cells = [cell for row in rows for cell in row[2:]]
     if any(cell.endswith("*") for cell in cells):
         note += f" * marks a regret {NO_BETTER} play's, or not clearly so."
@@ -134,7 +135,7 @@ def paired_table(contest: Contest, order: list[Entrant] | None = None) -> Table:
     note = (
         "The row's regret less that of the agent with the column's number, on the seeds that they "
         "share, with a 95% interval. Bold: the interval leaves out zero, with no allowance for the "
-        "number of pairs."
+        f"number of pairs. {notes.interval_caveat(contest)}"
     )
     header = ["Agent", *map(str, range(1, len(entrants)))]
     return Table("Paired differences", header, rows, note, strong=frozenset(strong))

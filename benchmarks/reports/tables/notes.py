@@ -12,9 +12,19 @@ FLOOR = (
     "It bounds any agent's expected regret averaged over the signs of the bumps, "
     "so an agent may fall below it on particular signs."
 )
+RARE_RUNS = "An interval may be too narrow if rare bad runs are missing."
+SHARED_LUCK = (
+    "The instances share their seeds, and so their luck. These intervals cannot count that, and "
+    "may be far too narrow."
+)
 MAX_CAUSES = 3
 MAX_CAUSE_LENGTH = 200
 MAX_LISTED = 10
+
+
+def interval_caveat(contest: Contest) -> str:
+    """What a contest's intervals may miss. From two shared seeds up, they count the shared luck."""
+    return SHARED_LUCK if contest.shared_seeds == 1 else RARE_RUNS
 
 
 def shortfall(contest: Contest, entrant: Entrant) -> str:
@@ -44,7 +54,7 @@ def unranked(league: list[Contest]) -> list[str]:
     if any(not e.outdated and not c.is_complete(e) for e in entrants for c in league):
         lines.append("A row that lacks runs is not ranked: its figures are of those that finished.")
     if any(entrant.outdated for entrant in entrants):
-        lines.append("An outdated row is of an earlier version of the agent or env: not ranked.")
+        lines.append("An outdated row is of earlier versions of the agent or env: not ranked.")
     return lines
 
 

@@ -8,19 +8,46 @@ import gymnasium as gym
 
 from smooth_bandit_env.checks import whole_number
 
-from ..specs.recipes import AgentRecipe
-from ..specs.syntax import expand, split_name, swept_settings
-from ..specs.wrappers import bandit_of
 from .problem import Problem
+from .recipes import AgentRecipe
+from .syntax import expand, split_name, swept_settings
+from .wrappers import bandit_of
 
 MAX_SEED = 2**63
 MAX_RUNS = 1_000_000
+SEEDS_PER_INSTANCE = 1_000
 
 
-def seed_list(name: str, seeds: int | Iterable[int], first: int = 0) -> list[int]:
-    """A count as that many seeds from `first`; a collection as itself."""
-    if isinstance(seeds, Real | str) or not isinstance(seeds, Iterable):
-        return list(range(first, first + whole_number(name, seeds, 1, MAX_RUNS)))
+def seeds_for(
+    problems: list[Problem], name: str, seeds: int | Iterable[int], first: int = 0
+) -> dict[Problem, list[int]]:
+    """Each problem's seeds: those that were listed, or for a count, that many from `first`.
+
+    On one seed, all instances meet the same draws, and so share their luck. So if there are several
+    instances, a count gives each of them seeds of its own.
+    """
+    if isinstance(seeds, Iterable) and not isinstance(seeds, str):
+        return dict.fromkeys(problems, _listed_seeds(name, seeds))
+    count = whole_number(name, seeds, 1, MAX_RUNS)
+    check_size(count * len(problems))
+    instances = {problem: _instance_number(problem) for problem in problems}
+    stride = SEEDS_PER_INSTANCE if len(set(instances.values()) - {None}) > 1 else 0
+    starts = {problem: first + stride * (number or 0) for problem, number in instances.items()}
+    return {problem: list(range(start, start + count)) for problem, start in starts.items()}
+
+
+def check_size(n_runs: int) -> None:
+    if n_runs > MAX_RUNS:
+        raise ValueError(f"One comparison makes at most {MAX_RUNS:,} runs. Use fewer seeds.")
+
+
+def _instance_number(problem: Problem) -> int | None:
+    number = problem.parameters.get("instance_seed")
+    # The remainder keeps seeds below 2^31, which is all that some libraries accept.
+    return int(number) % 1_000_000 if isinstance(number, int | float) else None
+
+
+def _listed_seeds(name: str, seeds: Iterable[int]) -> list[int]:
     listed: dict[int, None] = {}
     for position, seed in enumerate(seeds, 1):
         whole_number(f"The number of {name}", position, 1, MAX_RUNS)
@@ -39,10 +66,10 @@ def problems_of(envs: Any, horizon: int | None) -> list[Problem]:
     ]
 
 
-def recipes_of(agents: Any) -> dict[str, dict[str, AgentRecipe]]:
-    """For each agent as the user named it, the recipe of each swept combination by its label."""
+def recipes_of(agents: Any) -> dict[str, list[AgentRecipe]]:
+    """For each agent as the user named it, a recipe for each combination of its sweep."""
     return {
-        name: {label: AgentRecipe.of(spec) for label, spec in group.items()}
+        name: [AgentRecipe.of(label, spec) for label, spec in group.items()]
         for name, group in _labelled("agent", agents).items()
     }
 

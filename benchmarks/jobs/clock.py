@@ -1,0 +1,89 @@
+"""A task's time limit, which its worker enforces on itself."""
+
+import faulthandler
+import importlib.abc
+import importlib.util
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib.machinery import ModuleSpec, SourceFileLoader
+from typing import Any
+
+import numba.core.event
+
+from ..user_code.origins import COMMON_LIBRARIES, OWN_PACKAGES
+
+
+class Clock:
+    """At the limit it writes a traceback to `crash_log` and ends the process, even a busy one.
+
+    It pauses while common libraries are imported and our code is compiled. Only a new worker has
+    that work, so without the pause a run could be stopped just for being the first.
+    """
+
+    def __init__(self, crash_log: int) -> None:
+        self._crash_log = crash_log
+        self.deadline: float | None = None
+        numba.core.event.register("numba:compiler_lock", _PauseToCompile(self))
+        sys.meta_path.insert(0, _PauseToImport(self))
+
+    @contextmanager
+    def running(self, seconds: float | None) -> Iterator[None]:
+        self._set_alarm(seconds)
+        try:
+            yield
+        finally:
+            self._set_alarm(None)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        left = None if self.deadline is None else self.deadline - time.monotonic()
+        self._set_alarm(None)
+        try:
+            yield
+        finally:
+            self._set_alarm(left)
+
+    def _set_alarm(self, seconds: float | None) -> None:
+        faulthandler.cancel_dump_traceback_later()
+        self.deadline = None if seconds is None else time.monotonic() + seconds
+        if seconds is not None:
+            faulthandler.dump_traceback_later(max(seconds, 1e-3), file=self._crash_log, exit=True)
+
+
+class _PauseToCompile(numba.core.event.Listener):
+    """Numba holds its lock both to compile and to load from the cache."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock, self._pauses = clock, list[ExitStack]()
+
+    def on_start(self, event: Any) -> None:
+        self._pauses.append(pause := ExitStack())
+        if self._clock.deadline and _caller_of_numba().startswith(OWN_PACKAGES):
+            pause.enter_context(self._clock.paused())
+
+    def on_end(self, event: Any) -> None:
+        self._pauses.pop().close()
+
+
+def _caller_of_numba() -> str:
+    frame: Any = sys._getframe(2)
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("numba.", "contextlib")):
+        frame = frame.f_back
+    return frame.f_globals.get("__name__", "")
+
+
+class _PauseToImport(importlib.abc.MetaPathFinder):
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if not (self._clock.deadline and name.partition(".")[0] in COMMON_LIBRARIES) or target:
+            return None
+        with self._clock.paused():  # This finder now returns None, so Python's others search.
+            spec = importlib.util.find_spec(name)
+        if spec and isinstance(spec.loader, SourceFileLoader):
+            loader: Any = spec.loader
+            loader.exec_module = self._clock.paused()(loader.exec_module)
+        return spec

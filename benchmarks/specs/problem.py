@@ -1,0 +1,111 @@
+"""A problem: an env of a comparison, frozen, under the name that results will show."""
+
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import astuple, dataclass
+from functools import cached_property
+from typing import Any
+
+import gymnasium as gym
+from gymnasium.envs.registration import load_env_creator
+
+from ..jobs.key import digest, key_of
+from ..user_code.importing import importing
+from ..user_code.payload import Payload
+from .envs import built_env, check_instance
+from .parameters import defaults_of, plain
+from .syntax import parse
+from .wrappers import Sizes, bandit_of, constants_of, sizes_of
+
+SAMPLED_STEPS = 4_096
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Each run loads its own copy of the env from `payload`.
+
+    Attributes:
+        label: The name in the results.
+        payload: The env.
+        sizes: Its dimension, number of arms and horizon.
+        parameters: What it was made with, defaults included, as plain values.
+        constants: What it declares to agents, as plain values.
+    """
+
+    label: str
+    payload: Payload
+    sizes: Sizes
+    parameters: dict[str, Any]
+    constants: dict[str, Any]
+
+    @classmethod
+    def of(cls, label: str, spec: str | gym.Env, horizon: int | None = None) -> "Problem":
+        with built_env(spec, horizon) as (env, code):
+            constants = plain(constants_of(env))  # First, so that a copy holds its certificate.
+            payload = Payload.of(env, code)
+            if payload.error and isinstance(spec, str):
+                payload = Payload.of(_Remade(spec, horizon, _sample_of(env)), code)
+                if payload.error:
+                    raise ValueError(payload.error)
+        given = parse(spec)[1] if code and isinstance(spec, str) else {}
+        problem = cls(label, payload, sizes_of(env), plain(_parameters(env, given)), constants)
+        if code:
+            with problem.opened() as copy:  # Drawing from the original might change it.
+                check_instance(copy)
+        return problem
+
+    @property
+    def horizon(self) -> int:
+        return self.sizes.horizon
+
+    @cached_property
+    def key(self) -> str | None:
+        return key_of(self.payload, self.parameters)
+
+    @cached_property
+    def version(self) -> str:
+        """Its key. Without one it gets a random name, which no stored run has."""
+        return self.key or uuid.uuid4().hex
+
+    @contextmanager
+    def opened(self) -> Iterator[gym.Env]:
+        """A new copy of the env."""
+        with importing(self.payload.code):
+            yield self.payload.load()
+
+
+@dataclass(frozen=True)
+class _Remade:
+    """Stands for an env that cannot be pickled, and unpickles by making it again from its spec."""
+
+    spec: str
+    horizon: int | None
+    sample: str
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _remake, astuple(self)
+
+
+def _remake(spec: str, horizon: int | None, sample: str) -> gym.Env:
+    with built_env(spec, horizon) as (env, _), built_env(spec, horizon) as (twin, _):
+        if _sample_of(twin) != sample:
+            raise ValueError(
+                f"{spec} cannot be pickled, and came out differently when it was made again. "
+                "Seed whatever it draws as it is made, and do not edit it during a comparison."
+            )
+    return env
+
+
+def _sample_of(env: gym.Env) -> str:
+    return digest(list(bandit_of(env).instance.draw_block(0, 0, SAMPLED_STEPS)))
+
+
+def _parameters(env: gym.Env, given: dict[str, Any]) -> dict[str, Any]:
+    bandit = bandit_of(env)
+    if bandit.spec is None:
+        return {**given, "horizon": bandit.horizon}
+    entry = bandit.spec.entry_point
+    creator = load_env_creator(entry) if isinstance(entry, str) else entry
+    made_with = {**defaults_of(creator), **bandit.spec.kwargs, **given}
+    return {"id": bandit.spec.id, **made_with, "horizon": bandit.horizon}

@@ -1,0 +1,44 @@
+"""Choosing an agent's parameters for each env, on seeds that are not reported."""
+
+import dataclasses
+import itertools
+import math
+import statistics
+from typing import Any
+
+from .records import Outcome, RunRecord
+from .specs.recipes import AgentRecipe
+from .specs.syntax import MAX_SWEEP
+
+
+def over_grid(recipes: list[AgentRecipe], grid: dict[str, list[Any]]) -> list[AgentRecipe]:
+    """Each recipe with each combination of those of the grid's parameters that it leaves open."""
+    combined: dict[str, AgentRecipe] = {}
+    for recipe in recipes:
+        open_grid = {name: values for name, values in grid.items() if name not in recipe.parameters}
+        if not 0 < math.prod(map(len, open_grid.values())) <= MAX_SWEEP:
+            raise ValueError(
+                f"The tuning_grid of {recipe.label} must map each parameter to a tuple of values, "
+                f"with 1 to {MAX_SWEEP:,} combinations in all."
+            )
+        for places in itertools.product(*(range(len(values)) for values in open_grid.values())):
+            from_grid = dict(zip(open_grid, places, strict=True))
+            settings = {name: grid[name][place] for name, place in from_grid.items()}
+            text = ",".join(f"{name}={value}" for name, value in settings.items())
+            label = f"{recipe.label} ({text})" if text else recipe.label
+            while label in combined:  # Two values may print alike.
+                label += "'"
+            combined[label] = dataclasses.replace(
+                recipe, label=label, parameters=recipe.parameters | settings, from_grid=from_grid
+            )
+    return list(combined.values())
+
+
+def best_candidate(trials: dict[AgentRecipe, list[Outcome]]) -> AgentRecipe:
+    """The candidate with the least mean regret. One that failed on any seed comes last."""
+
+    def mean_regret(candidate: AgentRecipe) -> float:
+        regrets = [o.regret if isinstance(o, RunRecord) else math.inf for o in trials[candidate]]
+        return statistics.fmean(regrets)
+
+    return min(trials, key=mean_regret)
