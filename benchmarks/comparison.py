@@ -19,7 +19,7 @@ from .jobs.group import JobGroup
 from .jobs.job import Job, versions
 from .jobs.pool import stop_idle
 from .jobs.progress import Progress, Work
-from .jobs.reuse import NotReused, check_cluster, choose_listings
+from .jobs.reuse import NotReused, Reuse, check_cluster
 from .jobs.runner import Runner
 from .jobs.worker import WorkerConfig
 from .records import Failure, Outcome, RunRecord
@@ -127,7 +127,8 @@ def compare(
         check_size(n_trials + len(rows) * sum(map(len, reported.values())))
         if store:
             store.create()
-        outcomes = _Comparison(runner, store, batch, delay).tune_and_play(rows, tuning, reported)
+        comparison = _Comparison(runner, Reuse(store, runner) if store else None, batch, delay)
+        outcomes = comparison.tune_and_play(rows, tuning, reported)
     finally:
         if session:
             stop_idle(lambda worker: worker.session == session)
@@ -155,10 +156,9 @@ class _Comparison:
     """Plans the jobs of a checked request, and gathers their outcomes."""
 
     runner: Runner
-    store: Store | None
+    reuse: Reuse | None
     batch: int
     delay: int
-    _settled: dict[str, str] = dataclasses.field(default_factory=dict)
 
     def tune_and_play(self, rows: Rows, tuning: Seeds, reported: Seeds) -> list[Outcome]:
         """The failures of tuning, and then each row's outcome on each env and reported seed."""
@@ -190,8 +190,8 @@ class _Comparison:
 
     def _gather(self, title: str, groups: list[JobGroup]) -> dict[JobGroup, list[Outcome]]:
         """Reuse the stored runs that still hold, play the other jobs, and store each as it ends."""
-        store, outcomes = self.store, dict[Job, Outcome]()
-        listings = choose_listings(groups, store, self.runner, self._settled) if store else {}
+        store, outcomes = self.reuse.store if self.reuse else None, dict[Job, Outcome]()
+        listings = self.reuse.listings(groups) if self.reuse else {}
         group_of = {job: group for group in groups for job in group.jobs}
         if store:
             store.enter(listings.values())

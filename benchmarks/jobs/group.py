@@ -1,5 +1,6 @@
 """The jobs of one agent on one env, which make one row of a table."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,7 +28,7 @@ class JobGroup:
     tuning: bool = False
     chosen_from: tuple[AgentRecipe, ...] = ()
 
-    @property
+    @functools.cached_property
     def tuning_grid(self) -> dict[str, list[Any]] | None:
         """The values of each parameter in which the candidates differ."""
         values: dict[str, list[Any]] = {}
@@ -37,16 +38,21 @@ class JobGroup:
                     values[name].append(value)
         return {name: tried for name, tried in values.items() if len(tried) > 1} or None
 
+    @functools.cached_property
+    def files(self) -> dict[str, str]:
+        """The digest of each of the user's source files, by path."""
+        codes = self.jobs[0].agent.payload.code, self.jobs[0].problem.payload.code
+        sources = [s for code in codes for s in (code.sources | code.installed).values()]
+        return {source.file: text_digest(source.text) for source in sources if source.file}
+
     def fingerprint(self, revision: int) -> str:
-        """The name of the runs' files. A revision is added each time that a replay differs."""
+        """The name of the runs' files. `reuse.py` chooses the revision."""
         job = self.jobs[0]
         return digest([job.agent.version, job.problem.version, job.batch, job.delay, revision])
 
     def listing(self, fingerprint: str) -> Listing:
         """Its entry in a results folder's index."""
         job = self.jobs[0]
-        codes = job.agent.payload.code, job.problem.payload.code
-        sources = [s for code in codes for s in (code.sources | code.installed).values()]
         return Listing(
             env=self.env,
             agent=self.agent,
@@ -60,5 +66,5 @@ class JobGroup:
             # The winners of tuning differ from env to env, yet they are one version of one agent.
             agent_version=digest([recipe.version for recipe in self.chosen_from or [job.agent]]),
             env_version=job.problem.version,
-            files={source.file: text_digest(source.text) for source in sources if source.file},
+            files=self.files,
         )

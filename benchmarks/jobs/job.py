@@ -77,7 +77,7 @@ class Job:
         return Failure(env, self.agent.label, self.seed, cause, horizon, self.batch, self.delay)
 
     def _play(self, advance: Callable[[int], None]) -> RunRecord:
-        env = self.problem.payload.load()
+        env = self.problem.load()
         factory, given = self.agent.load()
         arguments = arguments_for(factory, given, env, self.seed)
         parameters = plain({**defaults_of(factory), **arguments})

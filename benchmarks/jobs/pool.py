@@ -11,10 +11,10 @@ import tempfile
 import threading
 import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
 from pathlib import Path
-from unittest import mock
 
 import loky
 
@@ -46,7 +46,7 @@ class Worker:
         self.session: str | None = None
         self._folder = tempfile.mkdtemp(prefix="smooth-bandit-")
         self.steps = step_counter(self._folder, "w+")
-        with mock.patch.dict(os.environ, SAFE_PATH):  # For the helper processes that loky starts.
+        with _safe_path():
             self._pool = loky.ProcessPoolExecutor(
                 1, timeout=IDLE_SECONDS, initializer=DETACH, env=ONE_THREAD | SAFE_PATH
             )
@@ -54,7 +54,8 @@ class Worker:
     def submit(self, task: Task, config: WorkerConfig) -> Future:
         self.steps[0], self.session = NOT_STARTED, config.session
         surroundings = self._folder, os.getpid(), os.getcwd(), os.environ | ONE_THREAD
-        return self._pool.submit(serve, task, config, *surroundings)
+        with _safe_path():
+            return self._pool.submit(serve, task, config, *surroundings)
 
     def cause_of_death(self, error: Exception, time_limit: float | None) -> str:
         """Where its task was when the process ended, with the cause on the last line."""
@@ -88,8 +89,9 @@ def in_workers(
     try:
         while waiting or running:
             while waiting and len(running) < n_workers:
-                (position, task), worker = waiting.popleft(), _borrow(config.session)
-                running[worker.submit(task, config)] = position, worker
+                position, task = waiting.popleft()
+                future, worker = _start(task, config)
+                running[future] = position, worker
             ended, _ = wait(running, POLL_SECONDS, FIRST_COMPLETED)
             for position, worker in running.values():
                 if worker.steps[0] != NOT_STARTED:
@@ -116,13 +118,29 @@ def stop_idle(chosen: Callable[[Worker], bool] = lambda worker: True) -> None:
             worker.stop()
 
 
-def _borrow(session: str | None) -> Worker:
-    settings = _start_up_settings()
+def _start(task: Task, config: WorkerConfig) -> tuple[Future, Worker]:
+    """Give a task to an idle worker that suits it, or else to a new one."""
     with _LOCK:
-        stop_idle(
-            lambda worker: worker.settings != settings or worker.session not in (None, session)
-        )
-        return _IDLE.pop() if _IDLE else Worker()
+        settings, sessions = _start_up_settings(), (None, config.session)
+        stop_idle(lambda worker: worker.settings != settings or worker.session not in sessions)
+        while _IDLE:
+            try:
+                return (worker := _IDLE.pop()).submit(task, config), worker
+            except loky.BrokenProcessPool:  # Its process was killed while it waited.
+                worker.stop()
+        return (worker := Worker()).submit(task, config), worker
+
+
+@contextmanager
+def _safe_path() -> Iterator[None]:
+    """Set SAFE_PATH for the helper processes that loky starts, which take no other settings."""
+    added = {name: value for name, value in SAFE_PATH.items() if name not in os.environ}
+    os.environ.update(added)
+    try:
+        yield
+    finally:
+        for name in added:
+            del os.environ[name]
 
 
 def _start_up_settings() -> tuple[list[str], dict[str, str]]:

@@ -9,7 +9,8 @@ import dataclasses
 import itertools
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator
 from pathlib import Path
 
 from ..records import Outcome, RunRecord
@@ -33,46 +34,80 @@ class ClusterDiffers(UserWarning):
     """A run on the cluster did not repeat on this machine."""
 
 
-def choose_listings(
-    groups: list[JobGroup], store: Store, runner: Runner, settled: dict[str, str]
-) -> dict[JobGroup, Listing]:
-    """For each group, the listing under which it finds its stored runs and keeps its new ones.
+class Reuse:
+    """Chooses the fingerprint under which each group finds its stored runs and keeps its new ones.
 
-    Args:
-        settled: The fingerprint that was chosen for each first revision. This call adds to it, so
-            that the winner of tuning is not checked a second time.
+    One key can have several revisions, each with its own fingerprint. A group takes the revision
+    whose stored run it repeats, or else a new one.
     """
-    stored_seeds = store.stored_seeds()
-    unsettled = [group for group in groups if group.fingerprint(0) not in settled]
-    revisions = {group: dict(_revisions(group, store, stored_seeds)) for group in unsettled}
-    # One replay serves all of a group's revisions that have its seed.
-    replays = {
-        (group, runs[0].seed): _replay_of(group.jobs[0], runs)
-        for group, stored in revisions.items()
-        for runs in stored.values()
-    }
-    played = dict(runner.play("Replaying stored runs", list(replays.values()), fleeting=True))
-    replayed = {key: played[position] for position, key in enumerate(replays)}
 
-    doubted = []
-    for group, stored in revisions.items():
-        job, fingerprint = group.jobs[0], group.fingerprint(len(stored))
-        for candidate, runs in stored.items():
-            if _agree(runs[0], replayed[group, runs[0].seed]) and _same_imports(runs, job):
-                fingerprint = candidate
-            else:
-                store.outdate(candidate, job.agent.payload.is_users, job.problem.payload.is_users)
-        if stored and fingerprint not in stored:
-            doubted.append(job)
-        settled[group.fingerprint(0)] = fingerprint
-    if doubted:
-        warnings.warn(
-            f"The stored runs of {_named(doubted)} do not repeat, so they are run again. A file or "
-            "an environment variable has changed, or some randomness does not come from `seed`.",
-            NotReused,
-            stacklevel=2,
-        )
-    return {group: group.listing(settled[group.fingerprint(0)]) for group in groups}
+    def __init__(self, store: Store, runner: Runner) -> None:
+        self.store, self._runner = store, runner
+        self._owners: dict[str, list[Listing]] = defaultdict(list)
+        for listing in store.listings():
+            self._owners[listing.fingerprint].append(listing)
+        # Kept so that the winner of tuning is not replayed a second time.
+        self._chosen: dict[Hashable, str] = {}
+
+    def listings(self, groups: list[JobGroup]) -> dict[JobGroup, Listing]:
+        seeds = self.store.stored_seeds()
+        stored = {g: self._stored(g, seeds) for g in groups if _identity(g) not in self._chosen}
+        # One replay serves all of a group's revisions that have its seed.
+        replays = {
+            (group, runs[0].seed): _replay_of(group.jobs[0], runs)
+            for group, revisions in stored.items()
+            for runs in revisions.values()
+        }
+        played = dict(self._runner.play("Replaying", list(replays.values()), fleeting=True))
+        replayed = {key: played[position] for position, key in enumerate(replays)}
+
+        doubted = []
+        for group, revisions in stored.items():
+            job = group.jobs[0]
+            chosen = next(new for new in self._fingerprints(group) if new not in revisions)
+            for fingerprint, runs in revisions.items():
+                if _agree(runs[0], replayed[group, runs[0].seed]) and _same_imports(runs, job):
+                    chosen = fingerprint
+                else:
+                    suspects = job.agent.payload.is_users, job.problem.payload.is_users
+                    self.store.outdate(fingerprint, *suspects)
+            if revisions and chosen not in revisions:
+                doubted.append(job)
+            self._chosen[_identity(group)] = chosen
+            self._owners[chosen].append(group.listing(chosen))
+        if doubted:
+            warnings.warn(
+                f"The stored runs of {_named(doubted)} do not repeat, so they are run again. A "
+                "file or an environment variable changed, or some randomness is not from `seed`.",
+                NotReused,
+                stacklevel=2,
+            )
+        return {group: group.listing(self._chosen[_identity(group)]) for group in groups}
+
+    def _fingerprints(self, group: JobGroup) -> Iterator[str]:
+        """The group's revisions, oldest first.
+
+        Equal code in two folders may read different data. So a revision is left to its owners if
+        they have both other names and other paths.
+        """
+        for revision in itertools.count():
+            owners = self._owners[fingerprint := group.fingerprint(revision)]
+            if not owners or any(
+                (owner.env, owner.agent) == (group.env, group.agent)
+                or owner.files.keys() == group.files.keys()
+                for owner in owners
+            ):
+                yield fingerprint
+
+    def _stored(self, group: JobGroup, seeds: dict[str, list[int]]) -> dict[str, list[RunRecord]]:
+        """The finished runs of each revision that needs a replay. Built-in code needs none."""
+        stored = {}
+        for fingerprint in self._fingerprints(group) if group.jobs[0].is_users else ():
+            found = (self.store.find(fingerprint, seed) for seed in seeds.get(fingerprint, []))
+            if not (runs := list(filter(None, found))):
+                break
+            stored[fingerprint] = runs
+        return stored
 
 
 def check_cluster(outcomes: dict[Job, Outcome], runner: Runner) -> None:
@@ -100,16 +135,8 @@ def check_cluster(outcomes: dict[Job, Outcome], runner: Runner) -> None:
         )
 
 
-def _revisions(
-    group: JobGroup, store: Store, stored_seeds: dict[str, list[int]]
-) -> Iterator[tuple[str, list[RunRecord]]]:
-    """The fingerprint and the runs of each revision to check. Built-in code needs no check."""
-    for revision in itertools.count() if group.jobs[0].is_users else ():
-        fingerprint = group.fingerprint(revision)
-        runs = [store.find(fingerprint, seed) for seed in stored_seeds.get(fingerprint, [])]
-        if not any(runs):
-            return
-        yield fingerprint, list(filter(None, runs))
+def _identity(group: JobGroup) -> Hashable:
+    return group.fingerprint(0), frozenset(group.files)
 
 
 def _replay_of(job: Job, runs: list[RunRecord]) -> Job:

@@ -3,9 +3,9 @@
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 from gymnasium.envs.registration import load_env_creator
@@ -13,6 +13,7 @@ from gymnasium.envs.registration import load_env_creator
 from ..jobs.key import digest, key_of
 from ..user_code.importing import importing
 from ..user_code.payload import Payload
+from ..user_code.sources import UserCode
 from .envs import built_env, check_instance
 from .parameters import defaults_of, plain
 from .syntax import parse
@@ -45,9 +46,7 @@ class Problem:
             constants = plain(constants_of(env))  # First, so that a copy holds its certificate.
             payload = Payload.of(env, code)
             if payload.error and isinstance(spec, str):
-                payload = Payload.of(_Remade(spec, horizon, _sample_of(env)), code)
-                if payload.error:
-                    raise ValueError(payload.error)
+                payload = _payload_that_remakes(env, spec, horizon, code) or payload
         given = parse(spec)[1] if code and isinstance(spec, str) else {}
         problem = cls(label, payload, sizes_of(env), plain(_parameters(env, given)), constants)
         if code:
@@ -70,31 +69,45 @@ class Problem:
 
     @contextmanager
     def opened(self) -> Iterator[gym.Env]:
-        """A new copy of the env."""
+        """A new copy of the env, with its modules importable."""
         with importing(self.payload.code):
-            yield self.payload.load()
+            yield self.load()
+
+    def load(self) -> gym.Env:
+        """A new copy of the env. Call this inside `importing`."""
+        env = self.payload.load()
+        return env.make() if isinstance(env, _EnvSpec) else env
 
 
-@dataclass(frozen=True)
-class _Remade:
-    """Stands for an env that cannot be pickled, and unpickles by making it again from its spec."""
+class _EnvSpec(NamedTuple):
+    """Stands for an env that cannot be pickled, so that each run makes it again."""
 
     spec: str
     horizon: int | None
     sample: str
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _remake, astuple(self)
+    def make(self) -> gym.Env:
+        with built_env(self.spec, self.horizon) as (twin, _):  # Drawing might change an env.
+            if _sample_of(twin) != self.sample:
+                raise ValueError(
+                    f"{self.spec} cannot be pickled, and came out differently when it was made "
+                    "again. Seed whatever it draws, and do not edit it during a comparison."
+                )
+        with built_env(self.spec, self.horizon) as (env, _):
+            return env
 
 
-def _remake(spec: str, horizon: int | None, sample: str) -> gym.Env:
-    with built_env(spec, horizon) as (env, _), built_env(spec, horizon) as (twin, _):
-        if _sample_of(twin) != sample:
-            raise ValueError(
-                f"{spec} cannot be pickled, and came out differently when it was made again. "
-                "Seed whatever it draws as it is made, and do not edit it during a comparison."
-            )
-    return env
+def _payload_that_remakes(
+    env: gym.Env, spec: str, horizon: int | None, code: UserCode | None
+) -> Payload | None:
+    """A payload of the env's spec, or None if the spec does not give the same env twice."""
+    code = code or UserCode()
+    code.add([type(bandit_of(env).instance).__module__])
+    try:
+        (remade := _EnvSpec(spec, horizon, _sample_of(env))).make()
+    except Exception:
+        return None
+    return replace(Payload.of(remade, code), is_users=True)
 
 
 def _sample_of(env: gym.Env) -> str:

@@ -31,7 +31,7 @@ class Store:
         if self.folder.exists() and not self.folder.is_dir():
             raise NotADirectoryError(f"{self.folder} is a file. Name a folder for the results.")
         if self._index.exists():
-            self._listings()  # Refuses a foreign or newer index before anything is added beside it.
+            self.listings()  # Refuses a foreign or newer index before anything is added beside it.
         self._runs.mkdir(parents=True, exist_ok=True)
         self.enter([])
 
@@ -63,14 +63,14 @@ class Store:
     def enter(self, listings: Iterable[Listing]) -> None:
         """Add to the index, as the latest."""
         with self.lock:
-            earlier = self._listings()
+            earlier = self.listings()
             now = 1 + max((listing.entered for listing in earlier), default=0)
             self._write_index([*earlier, *(dataclasses.replace(n, entered=now) for n in listings)])
 
     def outdate(self, fingerprint: str, agent_changed: bool, env_changed: bool) -> None:
         """Mark runs whose replay differed, and all others of the agent or env that has changed."""
         with self.lock:
-            listings = self._listings()
+            listings = self.listings()
             # Those that are marked already tell of an earlier change, which has been dealt with.
             changed = [
                 old for old in listings if old.fingerprint == fingerprint and not old.outdated
@@ -91,7 +91,7 @@ class Store:
             raise FileNotFoundError(
                 f"{self.folder} holds no results. Make some with: smooth-bandit compare --out DIR"
             )
-        listings = self._listings()
+        listings = self.listings()
         outcomes = self._unreplaced(listings)
         # Each listing and each run says which versions it takes to be current. The newest is right.
         claims: dict[tuple[int, int, int, int], Versions] = {}
@@ -158,7 +158,8 @@ class Store:
             return dataclasses.replace(listing, files=files)
         return None
 
-    def _listings(self) -> list[Listing]:
+    def listings(self) -> list[Listing]:
+        """The index. If it is lost or damaged, it is rebuilt from the run files."""
         if self._index.exists():
             content = read_json(self._index)
             if content is not None and isinstance(content.get("series"), list):

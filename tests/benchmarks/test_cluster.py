@@ -84,3 +84,36 @@ def test_an_absent_scheduler_is_reported(monkeypatch):
     with socket.socket() as unused, pytest.raises(ConnectionError, match="dask scheduler"):
         unused.bind(("127.0.0.1", 0))
         compare("uniform", horizon=10, scheduler=f"tcp://127.0.0.1:{unused.getsockname()[1]}")
+
+
+READS = """
+import glob, os
+class A:
+    def __init__(self, path):
+        self.arm = int(open(glob.glob(f"{path}*")[0] if path != "w" else "w/arm.txt").read())
+    def act(self, x): return self.arm
+    def update(self, x, arm, reward): pass
+class Unnamed(A):
+    def __init__(self): super().__init__("w")
+"""
+
+
+def test_a_workers_own_copy_of_a_file_never_passes_for_ours(tmp_path, monkeypatch):
+    from distributed import LocalCluster
+
+    for machine, arm in (("node", 0), ("laptop", 1)):
+        (tmp_path / machine / "w").mkdir(parents=True)
+        (tmp_path / machine / "w/arm.txt").write_text(str(arm))
+        (tmp_path / machine / "same.txt").write_text("1")
+    (tmp_path / "laptop/a.py").write_text(READS)
+    monkeypatch.chdir(tmp_path / "node")
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:  # With a nanny.
+        monkeypatch.chdir(tmp_path / "laptop")
+        options = {"horizon": 20, "seeds": 1, "scheduler": cluster.scheduler_address}
+        with pytest.warns(UserWarning, match="3 runs failed"):
+            results = compare("a.py:A:path=w/arm.txt|w/arm|w|same.txt", **options)
+        with pytest.warns(UserWarning, match="differ from a replay on this machine"):
+            compare("a.py:Unnamed", **options)
+    assert [run.agent for run in results.runs] == ["a.py:A:path=same.txt"]
+    assert all("arm.txt differs" in failure.error for failure in results.failures)

@@ -293,3 +293,70 @@ def test_a_support_is_not_offered_for_contexts_of_another_length():
     cut = gym.wrappers.TransformObservation(env, lambda x: x[:1], gym.spaces.Box(0, 1, (1,), float))
     runs = compare(told, {"whole": env, "cut": cut}, seeds=1).runs
     assert [run.filled for run in runs] == [["support"], []]
+
+
+def test_each_horizon_batch_and_delay_of_the_command_is_played(cli):
+    words = "compare", "--agent=uniform", "--seeds=1", "--out=o", f"--env={SINE}"
+    repeated = "--horizon=20", "--horizon=40", "--batch=1", "--batch=5", "--delay=0", "--delay=2"
+    result = cli(*words, f"--env=Own={SINE},horizon=7", *repeated)
+    played = sorted((run.horizon, run.batch, run.delay) for run in load_results("o").runs)
+    assert played == [(h, b, d) for h in (7, 20, 40) for b in (1, 5) for d in (0, 2)]
+    assert result.stdout.count("\nOwn, T = 7") == 4 and "T = 20, batch 5, delay 2" in result.stdout
+
+
+def test_any_other_repeated_option_warns_that_only_the_last_counts(cli):
+    with pytest.warns(UserWarning, match="--seeds is repeated"):
+        cli("compare", "--agent=uniform", "--horizon=5", "--seeds", 3, "--seeds=1", "--out=o")
+    assert len(load_results("o").runs) == 1
+
+
+def test_tuning_goes_by_the_mean_of_all_its_seeds_and_puts_a_failure_last():
+    """Arm 0 costs 0.25 a step. Each candidate pulls it so many times on each tuning seed."""
+    wrong_pulls = {"first": (0, 9, 9), "last": (9, 9, 0), "even": (5, 5, 5), "fails": (0, 0, None)}
+
+    class Scripted:
+        def __init__(self, seed, script):
+            self.left = int(wrong_pulls[script][seed % 1_000_000])
+
+        def act(self, x):
+            self.left -= 1
+            return int(self.left < 0)
+
+        def update(self, x, arm, reward):
+            pass
+
+    def means(x):
+        return np.tile([0.5, 0.75], (len(x), 1))
+
+    Scripted.tuning_grid = {"script": tuple(wrong_pulls)}
+    env = gym.make("SmoothBanditCustom-v0", mean_rewards=means, dim=1, horizon=10)
+    with pytest.warns(UserWarning, match="1 runs failed"):
+        (record,) = compare(Scripted, env, seeds=1, tune=True).runs
+    assert (record.agent_parameters, record.regret) == ({"script": "even"}, 1.25)
+
+
+class Costly(gym.Wrapper):
+    """Reports a regret of its own, as a wrapper for a change point would."""
+
+    def step(self, arm):
+        *rest, _ = self.env.step(arm)
+        return *rest, {"regret": 3.0 * (arm == 0)}
+
+
+def test_a_wrapper_that_may_change_regret_has_no_yardstick_from_the_bare_env():
+    bare = gym.make("SmoothBanditBumps-v0", horizon=700)
+    envs = {
+        "bare": bare,
+        "counted": gym.wrappers.RecordEpisodeStatistics(bare),
+        "costly": Costly(bare),
+        "forced": gym.wrappers.TransformAction(bare, lambda arm: 0, None),
+    }
+    plain, counted, *changed = compare("uniform", envs, seeds=1).runs
+    assert (counted.uniform_regret, counted.floor) == pytest.approx(
+        (plain.uniform_regret, plain.floor)
+    )
+    assert [(run.uniform_regret, run.floor) for run in changed] == [(None, None)] * 2
+    results = compare(["uniform", "linucb"], {"costly": Costly(bare)}, seeds=1)
+    assert f"Uniform play's regret is {results.runs[0].regret:,.0f}." in " ".join(
+        str(results).split()
+    )

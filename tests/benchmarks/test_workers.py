@@ -1,6 +1,9 @@
 """One run's crash, hang or exhausted memory fails that run alone."""
 
+import multiprocessing
 import os
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -71,12 +74,19 @@ def test_a_hang_is_stopped_at_the_time_limit_with_its_children():
     assert [run.seed for run in results.runs] == [0, 2, 3] and failure.seed == 1
     assert "time limit of 4 s" in failure.error and 'mishaps.py", line 18' in failure.traceback
     assert [str(warning.message)[:9] for warning in seen] == ["mind this", "1 runs fa"]
-    child = int(Path("child").read_text())
+    assert ends(int(Path("child").read_text()))
+
+
+def ends(pid):
+    """Whether the process is gone within ten seconds."""
     for _ in range(100):
-        if not psutil.pid_exists(child) or psutil.Process(child).status() == psutil.STATUS_ZOMBIE:
-            return
+        try:
+            if psutil.Process(pid).status() == psutil.STATUS_ZOMBIE:
+                return True
+        except psutil.NoSuchProcess:
+            return True
         time.sleep(0.1)
-    pytest.fail("The agent's process outlived its run.")
+    return False
 
 
 def test_a_file_that_crashes_as_it_is_imported_fails_only_its_runs():
@@ -111,3 +121,68 @@ def test_importing_a_library_and_compiling_our_code_do_not_count_against_the_tim
     Path("slow.py").write_text(SLOW_TO_START)
     Path("slow_part.py").write_text("import time; time.sleep(2.2)")
     assert len(compare("slow.py:A", SINE, horizon=5, seeds=1, time_limit=2).runs) == 1
+
+
+SPINS = """
+import os, numba
+@numba.njit("float64(float64)")
+def spin(total):
+    while total >= 0: total = (total + 1) % 7
+    return total
+class A:
+    def act(self, x):
+        open("pid.tmp", "w").write(str(os.getpid()))
+        os.rename("pid.tmp", "pid")
+        return int(spin(1.0))
+    def update(self, x, arm, reward): pass
+"""
+MAIN = [sys.executable, "-P", "-c", "from smooth_bandit_benchmarks.cli import main; main()"]
+
+
+def test_a_worker_in_a_compiled_loop_ends_with_its_killed_parent():
+    Path("spins.py").write_text(SPINS)
+    program = "from smooth_bandit_benchmarks import compare; compare('spins.py:A', isolate=True)"
+    parent = subprocess.Popen([sys.executable, "-c", program])
+    while parent.poll() is None and not Path("pid").exists():
+        time.sleep(0.1)
+    worker = psutil.Process(int(Path("pid").read_text()))
+    time.sleep(0.3)  # It is then inside the loop.
+    parent.kill()
+    parent.wait()
+    if not ends(worker.pid):
+        worker.kill()
+        pytest.fail("The worker outlived its parent.")
+
+
+@pytest.mark.skipif(sys.version_info < (3, 11), reason="Python has no safe path before 3.11")
+def test_a_file_named_like_one_of_pythons_modules_does_not_break_workers():
+    for name in ("random", "queue", "signal", "tempfile"):
+        Path(f"{name}.py").write_text("raise SystemExit('shadowed')")
+    words = "compare --agent=mishaps.py:Unlucky --horizon=5 --seeds=1"
+    done = subprocess.run(MAIN + words.split(), capture_output=True, text=True)
+    assert done.returncode == 0 and "shadowed" not in done.stderr
+
+
+def test_an_idle_worker_that_was_killed_is_replaced():
+    first = compare("uniform", SINE, horizon=5, seeds=1, isolate=True)
+    for child in psutil.Process().children():
+        if child.children():  # Only a worker has a child, which is its watchdog.
+            child.kill()
+            assert ends(child.pid)
+    time.sleep(0.5)  # The pool notices in a thread of its own.
+    assert compare("uniform", SINE, horizon=5, seeds=1, isolate=True) == first
+
+
+def test_an_agent_in_a_worker_may_start_processes_of_its_own():
+    class Parallel:
+        def __init__(self):
+            with multiprocessing.Pool(1) as pool:
+                self.arm = pool.apply(abs, (-1,))
+
+        def act(self, x):
+            return self.arm
+
+        def update(self, x, arm, reward):
+            pass
+
+    assert len(compare(Parallel, SINE, horizon=5, seeds=2, time_limit=60).runs) == 2
