@@ -1,13 +1,11 @@
 """`compare`: every agent on every env, on the same seeds."""
 
-import dataclasses
 import functools
 import itertools
 import os
 import uuid
 import warnings
-from collections.abc import Iterable
-from contextlib import closing
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import joblib
@@ -15,38 +13,27 @@ import joblib
 from smooth_bandit_agents.core.checks import positive
 from smooth_bandit_env.checks import whole_number
 
+from .jobs.gathering import gather
 from .jobs.group import JobGroup
+from .jobs.inspection import check_agents, check_copies, refusal
 from .jobs.job import Job, versions
 from .jobs.pool import stop_idle
-from .jobs.progress import Progress, Work
-from .jobs.reuse import NotReused, Reuse, check_cluster
+from .jobs.reuse import Reuse
 from .jobs.runner import Runner
 from .jobs.worker import WorkerConfig
 from .records import Failure, Outcome, RunRecord
 from .reports.summary_files import summary_files
 from .results import Results
 from .running.episode import checked_schedule
-from .specs.inspection import DefaultReplaced, Findings, check_names_apart, inspect_agent, refusal
-from .specs.lineup import check_size, problems_of, recipes_of, seeds_for
+from .specs.lineup import Seeds, check_size, problems_of, recipes_of, seeds_for
 from .specs.problem import Problem
 from .specs.recipes import AgentRecipe
 from .storage.files import write_atomically
-from .storage.listing import find_outdated, import_versions, named
 from .storage.store import Store
-from .tuning import best_candidate, over_grid
+from .tuning import Rows, best_candidate, rows_to_tune, tuning_seeds
 
-FIRST_TUNING_SEED = 1_000_000
-DEFAULT_TUNING_SEEDS = 3
 MAX_JOBS = 1_024
 MAX_TIME_LIMIT = 1e8
-
-# For each row of a table, its name and the candidates from which tuning picks one.
-Rows = dict[str, list[AgentRecipe]]
-Seeds = dict[Problem, list[int]]
-
-
-class SharedBetweenRuns(UserWarning):
-    """An agent or env could not be copied, so one run may affect the next."""
 
 
 class RunsFailed(UserWarning):
@@ -109,26 +96,31 @@ def compare(
         time_limit = min(positive("time_limit", time_limit, or_infinite=True), MAX_TIME_LIMIT)
     problems, rows = problems_of(envs, horizon), recipes_of(agents)
     reported = seeds_for(problems, "seeds", seeds)
-    tuning = _tuning_seeds(tune, tune_seeds, reported)
+    tuning = tuning_seeds(tune, tune_seeds, reported)
     for problem in problems:
         batch, delay = checked_schedule(batch, delay, problem.sizes)
 
     store = None if out is None else Store(out)
     isolated = bool(isolate or jobs > 1 or scheduler or time_limit)
-    parts: list[Problem | AgentRecipe] = [*problems, *_recipes_in(rows)]
-    _check_copies(parts, isolated, stored=bool(store))
+    recipes = list(itertools.chain(*rows.values()))
+    parts: list[Problem | AgentRecipe] = [*problems, *recipes]
+    check_copies(parts, isolated, stored=bool(store))
     session = uuid.uuid4().hex if any(part.payload.is_users for part in parts) else None
     config = WorkerConfig(time_limit, session, versions()["source"] if store else None)
     runner = Runner(jobs if isolated else 0, scheduler, config, progress)
     try:
-        grids = _inspect(_recipes_in(rows), problems, runner)
-        rows = _rows_to_tune(rows, grids if tune else {}) if tuning else _rows_untuned(rows)
-        n_trials = len(_recipes_in(rows)) * sum(map(len, tuning.values()))
+        grids = check_agents(recipes, problems, runner)
+        if tuning:
+            rows = rows_to_tune(rows, grids if tune else {})
+        else:  # Every combination of a sweep has a row of its own.
+            rows = {recipe.label: [recipe] for recipe in recipes}
+        n_trials = sum(map(len, rows.values())) * sum(map(len, tuning.values()))
         check_size(n_trials + len(rows) * sum(map(len, reported.values())))
         if store:
             store.create()
-        comparison = _Comparison(runner, Reuse(store, runner) if store else None, batch, delay)
-        outcomes = comparison.tune_and_play(rows, tuning, reported)
+        reuse = Reuse(store, runner) if store else None
+        gathering = functools.partial(gather, runner=runner, reuse=reuse)
+        outcomes = _tune_and_play(rows, tuning, reported, (batch, delay), gathering)
     finally:
         if session:
             stop_idle(lambda worker: worker.session == session)
@@ -151,146 +143,32 @@ def write_summary_files(store: Store, pool: bool = False) -> None:
             write_atomically(store.folder / name, content)
 
 
-@dataclasses.dataclass(frozen=True)
-class _Comparison:
-    """Plans the jobs of a checked request, and gathers their outcomes."""
+def _tune_and_play(
+    rows: Rows,
+    tuning: Seeds,
+    reported: Seeds,
+    schedule: tuple[int, int],
+    gather: Callable[[str, list[JobGroup]], dict[JobGroup, list[Outcome]]],
+) -> list[Outcome]:
+    """The failures of tuning, and then each row's outcome on each env and reported seed."""
 
-    runner: Runner
-    reuse: Reuse | None
-    batch: int
-    delay: int
+    def jobs(agent: AgentRecipe, problem: Problem, seeds: Seeds) -> list[Job]:
+        return [Job(agent, problem, seed, *schedule) for seed in seeds[problem]]
 
-    def tune_and_play(self, rows: Rows, tuning: Seeds, reported: Seeds) -> list[Outcome]:
-        """The failures of tuning, and then each row's outcome on each env and reported seed."""
-        trials = {
-            (problem, candidate): JobGroup(
-                problem.label, candidate.label, self._jobs(candidate, problem, seeds), tuning=True
-            )
-            for problem, seeds in tuning.items()
-            for candidates in rows.values()
-            for candidate in candidates
-            if len(candidates) > 1 and not refusal(candidate, problem)
-        }
-        tried = self._gather("Tuning", list(trials.values())) if trials else {}
-        groups = []
-        for problem, seeds in reported.items():
-            for name, candidates in rows.items():
-                scores = {
-                    c: tried[trials[problem, c]] for c in candidates if (problem, c) in trials
-                }
-                winner = best_candidate(scores) if scores else candidates[0]
-                jobs = self._jobs(winner, problem, seeds)
-                groups.append(JobGroup(problem.label, name, jobs, chosen_from=tuple(candidates)))
-        failed_trials = [o for trial in tried.values() for o in trial if isinstance(o, Failure)]
-        played = self._gather("Comparing", groups)
-        return [*failed_trials, *(outcome for group in groups for outcome in played[group])]
-
-    def _jobs(self, agent: AgentRecipe, problem: Problem, seeds: list[int]) -> list[Job]:
-        return [Job(agent, problem, seed, self.batch, self.delay) for seed in seeds]
-
-    def _gather(self, title: str, groups: list[JobGroup]) -> dict[JobGroup, list[Outcome]]:
-        """Reuse the stored runs that still hold, play the other jobs, and store each as it ends."""
-        store, outcomes = self.reuse.store if self.reuse else None, dict[Job, Outcome]()
-        listings = self.reuse.listings(groups) if self.reuse else {}
-        group_of = {job: group for group in groups for job in group.jobs}
-        if store:
-            store.enter(listings.values())
-            for job, group in group_of.items():
-                if run := store.find(listings[group].fingerprint, job.seed):
-                    outcomes[job] = named(run, group)
-        to_do = [job for job in group_of if job not in outcomes]
-        title += f": {len(to_do)} runs" + (f", {len(outcomes)} already stored" if outcomes else "")
-        with closing(self.runner.play(title, to_do)) as played:
-            for position, outcome in played:
-                job = to_do[position]
-                outcomes[job] = named(outcome, group_of[job])
-                if store:
-                    store.save(listings[group_of[job]], outcomes[job])
-        if self.runner.scheduler:
-            check_cluster({job: outcomes[job] for job in to_do}, self.runner)
-
-        # A module that is imported by a computed name may have been edited between two runs.
-        newest_first = list(reversed(outcomes))
-        flags = find_outdated(import_versions(outcomes[job]) for job in newest_first)
-        for job in itertools.compress(newest_first, flags):
-            outcomes[job] = dataclasses.replace(outcomes[job], outdated=True)
-        return {group: [outcomes[job] for job in group.jobs] for group in groups}
-
-
-def _tuning_seeds(tune: bool, seeds: int | Iterable[int] | None, reported: Seeds) -> Seeds:
-    if seeds is None and not tune:
-        return {}
-    seeds = DEFAULT_TUNING_SEEDS if seeds is None else seeds
-    tuning = seeds_for(list(reported), "tune_seeds", seeds, FIRST_TUNING_SEED)
+    trials = {
+        (problem, agent): JobGroup(problem.label, agent.label, jobs(agent, problem, tuning), True)
+        for problem in tuning
+        for candidates in rows.values()
+        for agent in candidates
+        if len(candidates) > 1 and not refusal(agent, problem)
+    }
+    tried = gather("Tuning", list(trials.values())) if trials else {}
+    groups = []
     for problem in reported:
-        if shared := sorted(set(reported[problem]) & set(tuning[problem])):
-            raise ValueError(
-                f"Seed {shared[0]} would both tune and report. Keep the two sets apart."
-            )
-    return tuning
-
-
-def _recipes_in(rows: Rows) -> list[AgentRecipe]:
-    return [recipe for recipes in rows.values() for recipe in recipes]
-
-
-def _check_copies(parts: list[Problem | AgentRecipe], isolated: bool, stored: bool) -> None:
-    """Say which agents and envs cannot be copied, and which have no key."""
-    for part in parts:
-        if error := part.payload.error:
-            if isolated:
-                raise TypeError(
-                    f"{part.label} cannot be sent to workers: {error}. Name it by its file, as in "
-                    "my_agent.py:MyAgent, or call compare in Python with jobs=1 and no time limit."
-                )
-            message = (
-                f"{part.label} cannot be copied in full ({error}), so its runs share that object, "
-                "and one may affect the next. Build the object anew inside your class or function."
-            )
-            warnings.warn(message, SharedBetweenRuns, stacklevel=3)
-        if stored and part.key is None:
-            message = (
-                f"{part.label} holds an object that cannot be pickled, so a change to it would go "
-                "unseen. Its stored runs are never reused: they are run again."
-            )
-            warnings.warn(message, NotReused, stacklevel=3)
-
-
-def _inspect(
-    recipes: list[AgentRecipe], problems: list[Problem], runner: Runner
-) -> dict[AgentRecipe, dict[str, list[Any]]]:
-    """Refuse a wrong request, warn of a surprising one, and return each agent's tuning grid."""
-    # Even importing a user's file may crash or hang, so that happens where the runs will.
-    in_files = [recipe for recipe in recipes if recipe.payload.code.folders]
-    findings = {r: inspect_agent(r, problems) for r in recipes if r not in in_files}
-    tasks = [functools.partial(inspect_agent, recipe, problems) for recipe in in_files]
-    loading = Progress("Loading", [Work(recipe.label, "", 1) for recipe in in_files])
-    here = dataclasses.replace(runner, scheduler=None)
-    for position, reply in here.do(tasks, loading, fleeting=True):
-        findings[in_files[position]] = reply.value or Findings()
-    for recipe in recipes:
-        if error := findings[recipe].refusal:
-            raise type(error)(f"{recipe.label}: {error}") from error
-        for problem in problems:
-            check_names_apart(recipe, problem)
-        for message in findings[recipe].warnings:
-            warnings.warn(message, DefaultReplaced, stacklevel=3)
-    return {recipe: findings[recipe].tuning_grid or {} for recipe in recipes}
-
-
-def _rows_untuned(rows: Rows) -> Rows:
-    """Without tuning, every combination of a sweep has a row of its own."""
-    return {recipe.label: [recipe] for recipe in _recipes_in(rows)}
-
-
-def _rows_to_tune(rows: Rows, grids: dict[AgentRecipe, dict[str, list[Any]]]) -> Rows:
-    spread = {}
-    for name, recipes in rows.items():
-        candidates = over_grid(recipes, grids.get(recipes[0], {}))
-        spread[f"{name} (tuned)" if len(candidates) > len(recipes) else name] = candidates
-    if all(len(candidates) == 1 for candidates in spread.values()):
-        raise ValueError(
-            "There is no sweep to tune. Write one as 'ucbogram:exploration=0.1|0.3', or use "
-            "--tune (tune=True) with a baseline, whose class has a tuning_grid."
-        )
-    return spread
+        for name, candidates in rows.items():
+            scores = {c: tried[trials[problem, c]] for c in candidates if (problem, c) in trials}
+            winner = best_candidate(scores) if scores else candidates[0]
+            its_jobs = jobs(winner, problem, reported)
+            groups.append(JobGroup(problem.label, name, its_jobs, chosen_from=tuple(candidates)))
+    failed_trials = [o for trial in tried.values() for o in trial if isinstance(o, Failure)]
+    return [*failed_trials, *itertools.chain(*gather("Comparing", groups).values())]

@@ -7,13 +7,13 @@ from itertools import accumulate
 from typing import Any
 
 
-def library(module: str, extra: str) -> Any:
+def library(module: str, extra: str, needed_by: str = "This agent") -> Any:
     """Import an optional library, or say in one line how to install it."""
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
         raise ImportError(
-            f"This agent needs {error.name or module}, from the {extra} extra: in the "
+            f"{needed_by} needs {error.name or module}, from the {extra} extra: in the "
             f'smooth-bandit checkout, run pip install ".[{extra}]"'
         ) from error
 

@@ -10,19 +10,20 @@ import gymnasium as gym
 
 from smooth_bandit_agents.registry import AGENTS
 
-from ..comparison import DEFAULT_TUNING_SEEDS, RunsFailed, compare, write_summary_files
+from ..comparison import RunsFailed, compare, write_summary_files
 from ..jobs.cluster import SchedulerLost
+from ..jobs.inspection import refusal
 from ..records import Failure
 from ..reports.tables.terminal import show_results
 from ..results import Results
 from ..running.episode import checked_schedule
-from ..specs.inspection import refusal
 from ..specs.lineup import problems_of
 from ..specs.problem import Problem
 from ..specs.recipes import AgentRecipe
 from ..specs.wrappers import bandit_of
 from ..storage.store import Store
 from ..suites import SUITES, suite_named
+from ..tuning import DEFAULT_TUNING_SEEDS
 from . import options
 
 DEFAULT_AGENTS: tuple[str, ...] = (

@@ -1,16 +1,15 @@
 """A task's time limit, which its worker enforces on itself."""
 
 import faulthandler
-import importlib.abc
-import importlib.util
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from importlib.machinery import ModuleSpec, SourceFileLoader
 from typing import Any
 
 import numba.core.event
+
+from smooth_bandit_agents.core.import_hook import AroundImport
 
 from ..user_code.origins import COMMON_LIBRARIES, OWN_PACKAGES
 
@@ -26,7 +25,7 @@ class Clock:
         self._crash_log = crash_log
         self.deadline: float | None = None
         numba.core.event.register("numba:compiler_lock", _PauseToCompile(self))
-        sys.meta_path.insert(0, _PauseToImport(self))
+        sys.meta_path.insert(0, AroundImport(self._pauses_for, self.paused))
 
     @contextmanager
     def running(self, seconds: float | None) -> Iterator[None]:
@@ -44,6 +43,9 @@ class Clock:
             yield
         finally:
             self._set_alarm(left)
+
+    def _pauses_for(self, module: str) -> bool:
+        return self.deadline is not None and module.partition(".")[0] in COMMON_LIBRARIES
 
     def _set_alarm(self, seconds: float | None) -> None:
         faulthandler.cancel_dump_traceback_later()
@@ -72,18 +74,3 @@ def _caller_of_numba() -> str:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(("numba.", "contextlib")):
         frame = frame.f_back
     return frame.f_globals.get("__name__", "")
-
-
-class _PauseToImport(importlib.abc.MetaPathFinder):
-    def __init__(self, clock: Clock) -> None:
-        self._clock = clock
-
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if not (self._clock.deadline and name.partition(".")[0] in COMMON_LIBRARIES) or target:
-            return None
-        with self._clock.paused():  # This finder now returns None, so Python's others search.
-            spec = importlib.util.find_spec(name)
-        if spec and isinstance(spec.loader, SourceFileLoader):
-            loader: Any = spec.loader
-            loader.exec_module = self._clock.paused()(loader.exec_module)
-        return spec

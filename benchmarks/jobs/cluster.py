@@ -7,14 +7,15 @@ import logging
 import multiprocessing
 import os
 import pickle
-import queue
 import sys
 import time
 import uuid
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import ExitStack
 from typing import Any
+
+from smooth_bandit_agents.adapters.common import library
 
 from .job import Job
 from .key import file_digest
@@ -22,7 +23,6 @@ from .pool import in_workers
 from .worker import Reply, WorkerConfig
 
 CONNECT_SECONDS = 10
-POLL_SECONDS = 0.5
 REPORT_SECONDS = 1.0
 MAX_CHECKED_FILES = 1_000
 
@@ -35,46 +35,36 @@ def on_cluster(
     jobs: Sequence[Job], scheduler: str, config: WorkerConfig, report: Callable[[int, int], None]
 ) -> Generator[tuple[int, Reply], None, None]:
     """As `in_workers`, on the cluster at this address."""
-    ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    topic, client = uuid.uuid4().hex, _connect(scheduler)
-    with _without_dasks_logs(), client:
+    dask = library("distributed", "dask", needed_by="A scheduler")
+    try:
+        client = dask.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except OSError as error:
+        raise ConnectionError(
+            f"No Dask scheduler answers at {scheduler}. Start one with `dask scheduler`, and "
+            "pass the address that it prints."
+        ) from error
+    with ExitStack() as undo, client:
+        # Dask logs pages of tracebacks for a lost connection, which we report in a line.
+        for logger in map(logging.getLogger, ("distributed", "distributed.client", "tornado")):
+            undo.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
         try:
             if not client.nthreads():
                 print(f"Waiting for a worker: start `dask worker {scheduler}`.", file=sys.stderr)
-            client.subscribe_topic(topic, lambda stamped: report(*stamped[1]))
-            pending = _submit(client, jobs, config, topic)
-            for future in pending:
-                future.add_done_callback(ended.put)
-            while pending:
+            client.subscribe_topic(topic := uuid.uuid4().hex, lambda stamped: report(*stamped[1]))
+            positions = _submit(client, jobs, config, topic)
+            for future in dask.as_completed(positions, loop=client.loop):
                 try:
-                    future = ended.get(timeout=POLL_SECONDS)
-                except queue.Empty:
-                    if client.status != "running":
-                        raise CancelledError from None
-                else:
-                    yield pending.pop(future), _reply_of(future)
+                    reply = pickle.loads(future.result())
+                except dask.KilledWorker as error:
+                    reply = Reply(error=f"Crash: {error}")
+                yield positions[future], reply
         except ChildProcessError:
             raise
         except Exception as error:
             if isinstance(error, CancelledError | OSError) or client.status != "running":
                 raise SchedulerLost(f"The Dask scheduler at {scheduler} is gone.") from error
             raise
-
-
-def _connect(scheduler: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ImportError(
-            'A scheduler needs the dask extra: in the checkout, run pip install ".[dask]"'
-        ) from None
-    try:
-        return Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
-    except OSError as error:
-        raise ConnectionError(
-            f"No Dask scheduler answers at {scheduler}. Start one with `dask scheduler`, and "
-            "pass the address that it prints."
-        ) from error
 
 
 def _submit(client: Any, jobs: Sequence[Job], config: WorkerConfig, topic: str) -> dict[Any, int]:
@@ -106,15 +96,6 @@ def _named_files(texts: list[str]) -> dict[str, str | None]:
     return {file: file_digest(file) for file in files if os.path.isfile(file)}
 
 
-def _reply_of(future: Any) -> Reply:
-    from distributed import KilledWorker
-
-    try:
-        return pickle.loads(future.result())
-    except KilledWorker as error:
-        return Reply(error=f"Crash: {error}")
-
-
 def _play(position: int, topic: str, *parts: bytes) -> bytes:
     """On a Dask worker: play a job, publish its steps as they come, and return its reply."""
     from distributed import get_worker
@@ -139,17 +120,3 @@ def _play(position: int, topic: str, *parts: bytes) -> bytes:
     job = dataclasses.replace(job, agent=agent, problem=problem)
     ((_, reply),) = in_workers([job], 1, config, report)
     return pickle.dumps(reply)
-
-
-@contextmanager
-def _without_dasks_logs() -> Iterator[None]:
-    """Dask logs pages of tracebacks for a lost connection, which we report in a line."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado")]
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.CRITICAL + 1)
-    try:
-        yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)

@@ -42,7 +42,7 @@ class JobGroup:
     def files(self) -> dict[str, str]:
         """The digest of each of the user's source files, by path."""
         codes = self.jobs[0].agent.payload.code, self.jobs[0].problem.payload.code
-        sources = [s for code in codes for s in (code.sources | code.installed).values()]
+        sources = [s for code in codes for s in code.sources.values()]
         return {source.file: text_digest(source.text) for source in sources if source.file}
 
     def fingerprint(self, revision: int) -> str:

@@ -4,11 +4,9 @@ import functools
 import math
 import os
 from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from importlib import metadata
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -22,9 +20,10 @@ from ..specs.parameters import defaults_of, plain
 from ..specs.problem import Problem
 from ..specs.recipes import AgentRecipe, arguments_for, filled_constants
 from ..specs.wrappers import bandit_of
+from ..storage.files import relative_path
 from ..user_code.importing import importing
-from ..user_code.origins import OWN_PACKAGES, file_of
-from ..user_code.sources import text_digest
+from ..user_code.origins import OWN_PACKAGES
+from ..user_code.sources import Source, text_digest
 from ..user_code.tracebacks import users_traceback
 
 LIBRARIES = ("smooth-bandit", "gymnasium", "numpy", "scipy", "numba")
@@ -56,7 +55,7 @@ class Job:
 
     @property
     def home(self) -> str:
-        """The folder of the user's code. Stored paths are relative to it, so that it may move."""
+        """The folder of the user's code. The paths in a record's `imports` are relative to it."""
         folders = self.agent.payload.code.folders + self.problem.payload.code.folders
         return folders[0] if folders else os.getcwd()
 
@@ -69,8 +68,8 @@ class Job:
         except (Exception, SystemExit) as error:
             return self.failure(users_traceback(error))
         unnamed = sorted(imported.keys() - codes[0].sources.keys() - codes[1].sources.keys())
-        files = {name: file for name in unnamed if (file := file_of(imported[name]))}
-        return replace(record, imports=[self._described(*item) for item in files.items()])
+        sources = {name: Source.of(imported[name]) for name in unnamed}
+        return replace(record, imports=[self._entry(n, s) for n, s in sources.items() if s.file])
 
     def failure(self, cause: str) -> Failure:
         env, horizon = self.problem.label, self.problem.horizon
@@ -112,20 +111,19 @@ class Job:
             uniform_regret=result.uniform_regret,
         )
 
-    def _described(self, module: str, file: str) -> dict[str, str]:
+    def _entry(self, module: str, source: Source) -> dict[str, str]:
         """An entry of a record's `imports`."""
-        content = Path(file).read_bytes()
-        with suppress(ValueError):  # On Windows, a file on another drive has no relative path.
-            file = os.path.relpath(file, self.home)
-        return {"path": file, "module": module, "digest": text_digest(content)}
+        path = relative_path(source.file or "", self.home)
+        return {"path": path, "module": module, "digest": text_digest(source.read().text)}
 
 
 @functools.cache
 def versions() -> dict[str, str]:
     """The libraries' versions, and a digest of our source that tells any two commits apart."""
     source = b"".join(text for name in OWN_PACKAGES for text in package_sources(name).values())
-    known: dict[str, Any] = {name: metadata.version(name) for name in LIBRARIES}
-    return known | {"source": text_digest(source)[:12]}
+    return {name: metadata.version(name) for name in LIBRARIES} | {
+        "source": text_digest(source)[:12]
+    }
 
 
 def _seeded_globals(seed: int) -> AbstractContextManager[None]:

@@ -5,6 +5,7 @@ import os
 import sys
 import typing
 from collections.abc import Iterable
+from pathlib import Path
 from types import CodeType, SimpleNamespace
 from typing import Any
 
@@ -18,7 +19,7 @@ from smooth_bandit_env.env import is_plain
 from ..user_code.importing import importing
 from ..user_code.origins import OWN_PACKAGES
 from ..user_code.payload import CopyingPickler, Payload
-from ..user_code.sources import text_digest
+from ..user_code.sources import Source, text_digest
 
 # These attributes say where code lies, or are caches. They cannot change what it does.
 INCIDENTAL = {"__file__", "__path__", "__firstlineno__", "__doc__", "__slotnames__"}
@@ -35,8 +36,9 @@ def key_of(payload: Payload, *extras: Any) -> str | None:
     if payload.error:
         return None
     code = payload.code
-    texts = sorted((name, source.text) for name, source in (code.sources | code.installed).items())
-    files = texts, sorted(code.libraries), _built_in_sources(code.built_in)
+    texts = sorted((name, source.text) for name, source in code.sources.items())
+    libraries = [_installed_files(code.libraries[name]) for name in sorted(code.libraries)]
+    files = texts, libraries, _built_in_sources(code.built_in)
     try:
         with importing(code):
             value = payload.load()
@@ -103,6 +105,12 @@ class _StablePickler(CopyingPickler):
         if (torch := sys.modules.get("torch")) and isinstance(part, torch.TypedStorage):
             return [str(part.dtype), torch.ByteTensor().set_(part._untyped_storage.cpu()).numpy()]
         return None
+
+
+def _installed_files(library: Source) -> list[str | None]:
+    """A library counts by its files, so it makes no difference where it was installed from."""
+    members = [str(path) for folder in library.folders or () for path in Path(folder).rglob("*.py")]
+    return list(map(file_digest, sorted(members) or [library.file or ""]))
 
 
 def _built_in_sources(names: Iterable[str]) -> list[str]:

@@ -17,10 +17,12 @@ MAX_SEED = 2**63
 MAX_RUNS = 1_000_000
 SEEDS_PER_INSTANCE = 1_000
 
+Seeds = dict[Problem, list[int]]
+
 
 def seeds_for(
     problems: list[Problem], name: str, seeds: int | Iterable[int], first: int = 0
-) -> dict[Problem, list[int]]:
+) -> Seeds:
     """Each problem's seeds: those that were listed, or for a count, that many from `first`.
 
     On one seed, all instances meet the same draws, and so share their luck. So if there are several

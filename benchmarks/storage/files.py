@@ -50,3 +50,11 @@ def read_json(path: Path) -> dict[str, Any] | None:
             "Upgrade smooth-bandit."
         )
     return content
+
+
+def relative_path(path: str, start: str | Path) -> str:
+    """Paths are stored as relative, so that a project may move and names no user's folder."""
+    try:
+        return os.path.relpath(path, start)
+    except ValueError:  # On Windows, it lies on another drive.
+        return path

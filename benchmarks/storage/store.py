@@ -5,14 +5,13 @@ import os
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
 from ..records import Failure, Outcome, Records, RunRecord
-from .files import read_json, write_json
+from .files import read_json, relative_path, write_json
 from .listing import Listing, Versions, find_outdated, import_versions, named
 
 
@@ -144,12 +143,7 @@ class Store:
         write_json(self._index, {"series": list(map(self._as_stored, _merged(listings)))})
 
     def _as_stored(self, listing: Listing) -> dict[str, Any]:
-        """A listing with its paths relative to this folder, so that a project may move."""
-        files = listing.files
-        with suppress(ValueError):  # On Windows, a file on another drive has no relative path.
-            files = {
-                os.path.relpath(path, self._resolved): digest for path, digest in files.items()
-            }
+        files = {relative_path(path, self._resolved): d for path, d in listing.files.items()}
         return vars(listing) | {"files": files}
 
     def _from_stored(self, content: Any) -> Listing | None:

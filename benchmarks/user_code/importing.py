@@ -6,11 +6,11 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from importlib.machinery import ModuleSpec, SourceFileLoader
 from typing import Any
 
-from .origins import Origin, is_common, is_plain_source, origin_of
-from .sources import Source, UserCode
+from .origins import is_common
+from .sources import Source, UserCode, is_plain_module
 
 # Python has one table of modules for all threads, so threads take turns.
 IMPORT_LOCK = threading.RLock()
@@ -47,10 +47,8 @@ class _Finder(importlib.abc.MetaPathFinder):
         """A module that no import statement names, such as one whose name is computed."""
         if self.folders is None or is_common(name):
             return None
-        places = [*self.folders, *sys.path] if path is None else path
-        source = Source.found_by(PathFinder.find_spec(name.rpartition(".")[2], places))
-        is_plain = source and source.file and origin_of(source.file) is Origin.PLAIN
-        return source.read() if source and is_plain else None
+        source = Source.search(name, [*self.folders, *sys.path] if path is None else path)
+        return source.read() if source.file and source.is_plain else None
 
 
 @contextmanager
@@ -74,7 +72,7 @@ def importing(*codes: UserCode) -> Iterator[dict[str, Any]]:
         finally:
             sys.meta_path.remove(finder)
             for name in set(sys.modules) - before:
-                if name in sources or is_plain_source(name, sys.modules[name]):
+                if name in sources or is_plain_module(name, sys.modules[name]):
                     imported[name] = sys.modules.pop(name)
                     _unbind(name, before)
             sys.path[:] = path

@@ -16,8 +16,8 @@ from typing import Any
 import cloudpickle
 
 from .importing import IMPORT_LOCK, importing
-from .origins import is_common, is_plain_source
-from .sources import UserCode, imported_names
+from .origins import is_common
+from .sources import UserCode, imported_names, is_plain_module
 
 CACHED_FUNCTION = type(functools.cache(print))
 # The attributes that say where a module lies, rather than what it does.
@@ -57,7 +57,7 @@ class Payload:
             while pickler.imports - late:  # What functions will import is copied from memory too.
                 late = code.add(pickler.imports)
                 loaded = [
-                    n for n in sorted(late - copied) if is_plain_source(n, sys.modules.get(n))
+                    n for n in sorted(late - copied) if is_plain_module(n, sys.modules.get(n))
                 ]
                 pickler.dump({name: sys.modules[name] for name in loaded})
                 copied.update(loaded)
@@ -119,7 +119,7 @@ class CopyingPickler(cloudpickle.Pickler):
         with IMPORT_LOCK, contextlib.ExitStack() as undo:
             module = sys.modules.get(name)
             registered = cloudpickle.list_registry_pickle_by_value()
-            if is_plain_source(name, module) and name not in registered:
+            if is_plain_module(name, module) and name not in registered:
                 cloudpickle.register_pickle_by_value(module)
                 undo.callback(cloudpickle.unregister_pickle_by_value, module)
             reduced = super().reducer_override(part)
@@ -136,7 +136,7 @@ class CopyingPickler(cloudpickle.Pickler):
     def _reduce_module(self, module: ModuleType) -> Any:
         name = module.__name__
         self.modules.add(name)
-        if name in sys.modules and not is_plain_source(name, module):
+        if name in sys.modules and not is_plain_module(name, module):
             return NotImplemented
         left_out = LOCATION + IMPORT_MACHINERY
         state = {key: value for key, value in vars(module).items() if key not in left_out}

@@ -56,14 +56,14 @@ def read_reference(spec: str, kind: str) -> tuple[Reference, UserCode]:
 
 
 def _find_module(module: str, kind: str) -> UserCode:
-    code = UserCode() if UserCode().locate(module) else UserCode((os.getcwd(),))
-    if not (module in sys.modules or code.locate(module)):
+    code = UserCode() if any(UserCode().locate(module)) else UserCode((os.getcwd(),))
+    if not (module in sys.modules or any(code.locate(module))):
         raise ModuleNotFoundError(
             f"There is no module {module} in this folder or on Python's path. Install it, set "
             f"PYTHONPATH, or name its file, as in {EXAMPLES[kind]}."
         )
-    package = code.locate(module.partition(".")[0])
-    place = package and (package.folders or [package.file])[0]
+    file, folders, _ = code.locate(module.partition(".")[0])
+    place = folders[0] if folders else file
     return UserCode((os.path.dirname(place) if place else os.getcwd(),))
 
 

@@ -6,23 +6,14 @@ import hashlib
 import importlib.util
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from importlib.machinery import ModuleSpec, PathFinder
+from importlib.machinery import PathFinder
 from pathlib import Path
-from types import CodeType
-from typing import NamedTuple
+from types import CodeType, ModuleType
+from typing import Any, NamedTuple
 
-from .origins import (
-    OWN_PACKAGES,
-    Origin,
-    are_plain_folders,
-    file_of,
-    installation_record,
-    is_common,
-    origin_of,
-    release_of,
-)
+from .origins import OWN_PACKAGES, is_common, is_plain_file
 
 
 class Source(NamedTuple):
@@ -33,12 +24,27 @@ class Source(NamedTuple):
     text: bytes = b""
 
     @classmethod
-    def found_by(cls, spec: ModuleSpec | None) -> "Source | None":
-        if spec is None:
-            return None
-        file = os.path.abspath(spec.origin) if spec.has_location and spec.origin else None
-        folders = spec.submodule_search_locations
-        return cls(file, None if folders is None else tuple(map(os.path.abspath, folders)))
+    def of(cls, module: Any) -> "Source":
+        """Where an imported module came from. Asking does not make a lazy module load."""
+        is_module = issubclass(type(module), ModuleType)
+        namespace = object.__getattribute__(module, "__dict__") if is_module else {}
+        return cls(namespace.get("__file__"), tuple(namespace.get("__path__") or ()) or None)
+
+    @classmethod
+    def search(cls, name: str, places: Sequence[str]) -> "Source":
+        return cls.found_by(PathFinder.find_spec(name.rpartition(".")[2], places))
+
+    @classmethod
+    def found_by(cls, spec: Any) -> "Source":
+        file = os.path.abspath(spec.origin) if spec and spec.has_location else None
+        folders = map(os.path.abspath, getattr(spec, "submodule_search_locations", None) or ())
+        return cls(file, tuple(folders) or None)
+
+    @property
+    def is_plain(self) -> bool:
+        if self.file:
+            return os.path.isfile(self.file) and is_plain_file(self.file)
+        return {is_plain_file(f"{folder}/__init__.py") for folder in self.folders or ()} == {True}
 
     def read(self) -> "Source":
         return self._replace(text=Path(self.file).read_bytes()) if self.file else self
@@ -50,16 +56,14 @@ class UserCode:
 
     Attributes:
         folders: Where its imports are looked for first, if it was named by file or module.
-        sources: The user's plain modules, by name. These travel with a job.
-        installed: The user's other modules, by name. Python imports these as it finds them.
-        libraries: The digest of the release of each less common library that it imports.
+        sources: The user's plain modules, by name.
+        libraries: The less common libraries that it imports, by name.
         built_in: The names that it imports from this project.
     """
 
     folders: tuple[str, ...] = ()
     sources: dict[str, Source] = field(default_factory=dict)
-    installed: dict[str, Source] = field(default_factory=dict)
-    libraries: set[str] = field(default_factory=set)
+    libraries: dict[str, Source] = field(default_factory=dict)
     built_in: set[str] = field(default_factory=set)
 
     def add(self, names: Iterable[str]) -> set[str]:
@@ -69,50 +73,38 @@ class UserCode:
             if (name := waiting.pop()) in reached:
                 continue
             reached.add(name)
-            parent = name.rpartition(".")[0]
             if name.partition(".")[0] in OWN_PACKAGES:
                 self.built_in.add(name)
             elif not is_common(name):
-                waiting.append(parent)
-                if source := self._read(name):
-                    package = name if source.folders else parent
-                    waiting += imported_names(compiled(source.text), package)
+                waiting.append(parent := name.rpartition(".")[0])
+                source = self.locate(name)
+                if name not in self.sources and source.is_plain:
+                    self.sources[name] = source.read()
+                if name in self.sources:
+                    text = self.sources[name].text
+                    waiting += imported_names(compiled(text), name if source.folders else parent)
+                elif not parent:
+                    self.libraries[name] = source
         return reached
 
-    def locate(self, name: str) -> Source | None:
+    def locate(self, name: str) -> Source:
         """Where this code would find a module. None of the module is run."""
-        if name in self.sources:
-            return self.sources[name]
-        loaded = sys.modules.get(name)
-        if not self.folders and (file := file_of(loaded)):
-            return Source(file, tuple(getattr(loaded, "__path__", ())) or None)
-        parent, _, last = name.rpartition(".")
-        if parent:
-            folders = getattr(self.locate(parent), "folders", None)
-            return Source.found_by(PathFinder.find_spec(last, folders)) if folders else None
-        specs = [PathFinder.find_spec(name, self.folders)]
-        specs += [finder.find_spec(name, None) for finder in sys.meta_path]
-        if self.folders:  # The current folder is not on a command's path.
-            specs.append(PathFinder.find_spec(name, [os.getcwd()]))
-        found = list(filter(None, map(Source.found_by, specs)))
-        bare = tuple(dict.fromkeys(folder for source in found for folder in source.folders or ()))
-        return next((s for s in found if s.file), Source(None, bare) if bare else None)
+        loaded = Source.of(sys.modules.get(name))
+        if name in self.sources or (loaded.file and not self.folders):
+            return self.sources.get(name, loaded)
+        if parent := name.rpartition(".")[0]:
+            return Source.search(name, self.locate(parent).folders or ())
+        # The current folder is not on a command's path, so it is added as the last resort.
+        on_path = Source.search(
+            name, [*self.folders, *sys.path, *[os.getcwd()] * bool(self.folders)]
+        )
+        others = (Source.found_by(finder.find_spec(name, None)) for finder in sys.meta_path)
+        return on_path if on_path.file else next((s for s in others if s.file), on_path)
 
-    def _read(self, name: str) -> Source | None:
-        """Keep a module's text if it is the user's, and its release if it is a library's."""
-        source = self.locate(name)
-        if source is None or name in self.sources:
-            return source
-        if source.file is None:
-            is_plain = are_plain_folders(source.folders or ())
-            return self.sources.setdefault(name, source) if is_plain else None
-        origin = origin_of(source.file)
-        if origin is Origin.LIBRARY:
-            if record := installation_record(source.file):
-                self.libraries.add(text_digest(release_of(record).encode()))
-            return None
-        kept = self.sources if origin is Origin.PLAIN else self.installed
-        return kept.setdefault(name, source.read())
+
+def is_plain_module(name: str, module: Any) -> bool:
+    """Whether an imported module is a user's plain source, or a folder of it."""
+    return not (is_common(name) or name == "__main__") and Source.of(module).is_plain
 
 
 def text_digest(text: bytes) -> str:

@@ -206,20 +206,16 @@ def test_a_users_function_inside_a_librarys_object_counts():
     ]
 
 
-def test_a_package_installed_from_a_folder_counts_by_its_files_and_a_library_by_its_release():
-    for name in ("mine", "theirs"):
-        record = {f"lib/{name}-1.0.dist-info/RECORD": f"{name}/__init__.py,,"}
-        write({f"lib/{name}/__init__.py": "ARM = 0", **record})
-    write({"lib/mine-1.0.dist-info/direct_url.json": "{}"})
-    write({"a.py": agent("mine.ARM", "import mine, theirs")})
+@pytest.mark.parametrize("folder", ["lib", "site-packages"])
+def test_an_installed_package_counts_by_its_files_and_is_imported_once(folder, monkeypatch):
+    record = {"lib/theirs-1.0.dist-info/RECORD": "theirs/__init__.py,,"}
+    write({f"{folder}/theirs/__init__.py": "ARM = 0", f"{folder}/theirs/far.py": "", **record})
+    monkeypatch.syspath_prepend(Path(folder).resolve())
+    write({"a.py": agent("theirs.ARM", "import theirs")})
+    assert [attempt("a.py:A"), attempt("a.py:A")] == [(10, False), (10, True)]
+    assert "theirs" in sys.modules
+    write({f"{folder}/theirs/far.py": "# A new release."})
     assert attempt("a.py:A") == (10, False)
-    write({"lib/theirs/__init__.py": "ARM = 0  # Not looked at."})
-    assert attempt("a.py:A") == (10, True)
-    write({"lib/theirs-1.0.dist-info/RECORD": "theirs/__init__.py,sha256=reinstalled,"})
-    assert attempt("a.py:A") == (10, False)
-    write({"lib/mine/__init__.py": "ARM = 1"})
-    del sys.modules["mine"]
-    assert attempt("a.py:A") == (0, False)
 
 
 def test_a_moved_project_keeps_its_runs_and_follows_its_own_files():
@@ -372,8 +368,8 @@ def test_libraries_on_pythonpath_are_not_taken_for_the_users_code():
         "from smooth_bandit_benchmarks import compare\n"
         f"{agent('int(click.INT is None)', 'import click')}"
         f"print(compare(A, {ENV!r}, horizon=40, seeds=1, jobs=2).runs[0].regret)\n"
-        "from smooth_bandit_benchmarks.user_code.origins import is_plain_source\n"
-        "print(is_plain_source('click', click))"
+        "from smooth_bandit_benchmarks.user_code.sources import is_plain_module\n"
+        "print(is_plain_module('click', click))"
     )
     assert subprocess.check_output([sys.executable, "-c", program]).split() == [b"10.0", b"False"]
 

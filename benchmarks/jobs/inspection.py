@@ -1,6 +1,9 @@
-"""What can be told of an agent before its first run: a wrong request, or a likely surprise."""
+"""What can be told of agents and envs before the first job: a wrong request, or a surprise."""
 
+import dataclasses
+import functools
 import inspect
+import warnings
 from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
@@ -9,12 +12,19 @@ import numpy as np
 
 from smooth_bandit_agents.core.signatures import refuse_unknown_parameters
 
+from ..specs.parameters import defaults_of, plain
+from ..specs.problem import Problem
+from ..specs.recipes import AgentRecipe, arguments_for, filled_constants
 from ..user_code.importing import importing
 from ..user_code.origins import OWN_PACKAGES
 from ..user_code.reference import MissingName
-from .parameters import defaults_of, plain
-from .problem import Problem
-from .recipes import AgentRecipe, arguments_for, filled_constants
+from .progress import Progress, Work
+from .reuse import NotReused
+from .runner import Runner
+
+
+class SharedBetweenRuns(UserWarning):
+    """An agent or env could not be copied, so one run may affect the next."""
 
 
 class DefaultReplaced(UserWarning):
@@ -29,7 +39,51 @@ class Findings(NamedTuple):
     tuning_grid: dict[str, list[Any]] | None = None
 
 
-def inspect_agent(
+def check_copies(parts: list[Problem | AgentRecipe], isolated: bool, stored: bool) -> None:
+    """Say which agents and envs cannot be copied, and which have no key."""
+    for part in parts:
+        if error := part.payload.error:
+            if isolated:
+                raise TypeError(
+                    f"{part.label} cannot be sent to workers: {error}. Name it by its file, as in "
+                    "my_agent.py:MyAgent, or call compare in Python with jobs=1 and no time limit."
+                )
+            message = (
+                f"{part.label} cannot be copied in full ({error}), so its runs share that object, "
+                "and one may affect the next. Build the object anew inside your class or function."
+            )
+            warnings.warn(message, SharedBetweenRuns, stacklevel=3)
+        if stored and part.key is None:
+            message = (
+                f"{part.label} holds an object that cannot be pickled, so a change to it would go "
+                "unseen. Its stored runs are never reused: they are run again."
+            )
+            warnings.warn(message, NotReused, stacklevel=3)
+
+
+def check_agents(
+    recipes: list[AgentRecipe], problems: list[Problem], runner: Runner
+) -> dict[AgentRecipe, dict[str, list[Any]]]:
+    """Refuse a wrong request, warn of a surprising one, and return each agent's tuning grid."""
+    # Even importing a user's file may crash or hang, so that happens where the runs will.
+    in_files = [recipe for recipe in recipes if recipe.payload.code.folders]
+    findings = {r: _inspect(r, problems) for r in recipes if r not in in_files}
+    tasks = [functools.partial(_inspect, recipe, problems) for recipe in in_files]
+    loading = Progress("Loading", [Work(recipe.label, "", 1) for recipe in in_files])
+    here = dataclasses.replace(runner, scheduler=None)
+    for position, reply in here.do(tasks, loading, fleeting=True):
+        findings[in_files[position]] = reply.value or Findings()
+    for recipe in recipes:
+        if error := findings[recipe].refusal:
+            raise type(error)(f"{recipe.label}: {error}") from error
+        for problem in problems:
+            _check_names_apart(recipe, problem)
+        for message in findings[recipe].warnings:
+            warnings.warn(message, DefaultReplaced, stacklevel=3)
+    return {recipe: findings[recipe].tuning_grid or {} for recipe in recipes}
+
+
+def _inspect(
     recipe: AgentRecipe, problems: list[Problem], advance: Callable[[int], None] | None = None
 ) -> Findings:
     """Import the agent and read its signature. What its own code raises is left to its runs.
@@ -43,8 +97,8 @@ def inspect_agent(
             refusals = (_refusal(recipe, factory, given, problem) for problem in problems)
             if (first := next(refusals)) and all(refusals):
                 return Findings(first)
-            warnings = _replaced_defaults(recipe, factory, problems)
-            return Findings(None, warnings, _tuning_grid(recipe, factory))
+            messages = _replaced_defaults(recipe, factory, problems)
+            return Findings(None, messages, _tuning_grid(recipe, factory))
     except MissingName as error:
         return Findings(error)
     except (Exception, SystemExit):
@@ -53,10 +107,10 @@ def inspect_agent(
 
 def refusal(recipe: AgentRecipe, problem: Problem) -> Exception | None:
     """Why a built-in agent cannot play this env, if it cannot. Users' agents are not asked."""
-    return inspect_agent(recipe, [problem]).refusal if recipe.is_built_in else None
+    return _inspect(recipe, [problem]).refusal if recipe.is_built_in else None
 
 
-def check_names_apart(recipe: AgentRecipe, problem: Problem) -> None:
+def _check_names_apart(recipe: AgentRecipe, problem: Problem) -> None:
     """During a run the agent's modules come first, which must not change what the env imports."""
     agents, envs = recipe.payload.code.sources, problem.payload.code.sources
     for name in sorted(problem.payload.late_imports & envs.keys() & agents.keys()):
