@@ -38,7 +38,7 @@ class Posterior(NamedTuple):
 def posterior(
     gram: np.ndarray, response: np.ndarray, variances: np.ndarray, models: Models
 ) -> Posterior:
-    """From ΦᵀΦ and Φᵀy over the noise variance, and independent priors of mean zero.
+    """The coefficients' posterior, from ΦᵀΦ and Φᵀy over the noise and priors of mean zero.
 
     A leading block of a Cholesky factor is the factor of the leading block, and the same holds for
     its inverse. So one factorisation fits all the models.

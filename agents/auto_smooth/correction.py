@@ -30,7 +30,10 @@ class Correction:
         return self.weight * self._unweighted(contexts) if self.weight else 0.0
 
     def _unweighted(self, contexts: np.ndarray) -> np.ndarray:
-        """It is zero for an arm that was not pulled nearby."""
+        """The forest's correction to each arm's mean, shape (n, n_arms).
+
+        It is zero where the arm has no nearby pulls.
+        """
         assert self.forest is not None
         weights, totals = self.forest.sums(contexts)
         return totals / (weights + self._settings.leaf_prior)

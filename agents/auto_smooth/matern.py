@@ -29,7 +29,10 @@ class MaternPrior:
         self._amplitude_variance = settings.amplitude_deviation**2
 
     def variances(self, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each feature's; and their logarithms' derivatives, of shape (features, parameters)."""
+        """Each feature's prior variance, and the derivatives of its logarithm.
+
+        The derivatives have shape (features, parameters).
+        """
         values, dim, used = self.parameters, self._dim, frequencies > 0
         nu, relevances = math.exp(values[SMOOTHNESS]), values[RELEVANCES]
         norms, power = 1 + ((self._scale() * frequencies) ** 2).sum(axis=1), nu + dim / 2

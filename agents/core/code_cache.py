@@ -29,7 +29,7 @@ HARMLESS_SETTINGS = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")
 
 
 def cache_folder() -> Path:
-    """Under NUMBA_CACHE_DIR if that is set, or else where the platform keeps caches."""
+    """The cache's folder: under NUMBA_CACHE_DIR if that is set, or else the platform's own."""
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     return (
         Path(chosen, "smooth-bandit") if chosen else platformdirs.user_cache_path("smooth-bandit")
@@ -77,7 +77,7 @@ class CodeCache:
                     draft.unlink(missing_ok=True)
 
     def _path(self, signature: Any, codegen: Any) -> Path | None:
-        """None once a file has changed under this process: its source is then unknown."""
+        """The file for this compiled version, or None if the source was edited after its import."""
         if not is_unedited(self._module):
             return None
         settings = {

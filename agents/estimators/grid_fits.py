@@ -74,7 +74,7 @@ class GridFits:
         )
 
     def predict(self, arm: int, centres: np.ndarray, sides: np.ndarray) -> Predictions:
-        """For cubes with these centres and sides, both of shape (n, dim)."""
+        """The arm's fits for the cubes with these centres and sides, both of shape (n, dim)."""
         (n, dim), shape = centres.shape, self._cells.shape
         homes = np.ravel_multi_index(tuple(bin_of(centres, shape[0]).T), shape)
         found = Predictions(np.zeros(n), np.zeros((dim, n)), np.full(n, np.inf), *np.zeros((3, n)))

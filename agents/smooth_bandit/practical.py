@@ -37,7 +37,7 @@ class EliminationRule(NamedTuple):
 
 
 class Estimates(NamedTuple):
-    """For each arm and cube. An arm with no estimate has mean -∞ and variance ∞."""
+    """The estimates of each arm in each cube. An arm with none has mean -∞ and variance ∞."""
 
     means: np.ndarray  # (n_arms, n)
     variances: np.ndarray  # (n_arms, n)

@@ -216,7 +216,7 @@ def _compare(agents: Any, problems: list[Problem], out: Path | None, **settings:
 
 
 def _able(specs: tuple[str, ...], problems: list[Problem]) -> tuple[str, ...]:
-    """Nobody asked for a default agent, so one that cannot serve these envs just sits out."""
+    """The default agents that can play all these envs. The others are left out, with a note."""
     able = [AgentRecipe.of(spec, spec) for spec in specs]
     for problem in problems:
         for recipe in list(able):
@@ -227,7 +227,7 @@ def _able(specs: tuple[str, ...], problems: list[Problem]) -> tuple[str, ...]:
 
 
 def _show_failures(results: Results) -> None:
-    """Each distinct traceback once."""
+    """Print each distinct traceback once, with the seeds on which it occurred."""
     alike: dict[tuple[str, str, str], list[Failure]] = {}
     for failure in results.failures:
         alike.setdefault((failure.agent, failure.env, failure.traceback), []).append(failure)

@@ -113,7 +113,7 @@ def refusal(recipe: AgentRecipe, problem: Problem) -> Exception | None:
 def _check_names_apart(recipe: AgentRecipe, problem: Problem) -> None:
     """During a run the agent's modules come first, which must not change what the env imports."""
     agents, envs = recipe.payload.code.sources, problem.payload.code.sources
-    for name in sorted(problem.payload.late_imports & envs.keys() & agents.keys()):
+    for name in sorted(problem.payload.code.late & envs.keys() & agents.keys()):
         if agents[name].file != envs[name].file:
             raise ValueError(
                 f"The agent imports {agents[name].file} and the env imports {envs[name].file}, "

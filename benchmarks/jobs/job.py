@@ -4,7 +4,7 @@ import functools
 import math
 import os
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
 from importlib import metadata
 
@@ -63,8 +63,8 @@ class Job:
         """Play, and tell `advance` of the steps. What the agent or env raises becomes a Failure."""
         codes = self.agent.payload.code, self.problem.payload.code
         try:
-            with importing(*codes) as imported, _seeded_globals(self.seed):
-                record = self._play(advance)
+            with importing(*codes) as imported, _seeded_globals(self.seed), ExitStack() as run:
+                record = self._play(advance, run)
         except (Exception, SystemExit) as error:
             return self.failure(users_traceback(error))
         unnamed = sorted(imported.keys() - codes[0].sources.keys() - codes[1].sources.keys())
@@ -75,9 +75,9 @@ class Job:
         env, horizon = self.problem.label, self.problem.horizon
         return Failure(env, self.agent.label, self.seed, cause, horizon, self.batch, self.delay)
 
-    def _play(self, advance: Callable[[int], None]) -> RunRecord:
-        env = self.problem.load()
-        factory, given = self.agent.load()
+    def _play(self, advance: Callable[[int], None], run: ExitStack) -> RunRecord:
+        env = self.problem.load(run)
+        factory, given = self.agent.load(run)
         arguments = arguments_for(factory, given, env, self.seed)
         parameters = plain({**defaults_of(factory), **arguments})
         agent = factory(**arguments)

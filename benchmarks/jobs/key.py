@@ -42,9 +42,7 @@ def key_of(payload: Payload, *extras: Any) -> str | None:
     try:
         with importing(code):
             value = payload.load()
-            modules = [
-                sys.modules.get(name) for name in sorted(payload.late_imports & {*code.sources})
-            ]
+            modules = [sys.modules.get(name) for name in sorted(code.late & {*code.sources})]
             return digest([value, modules, files, extras])
     except Exception:
         return None

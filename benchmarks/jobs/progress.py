@@ -62,7 +62,7 @@ class Progress:
                 self._seconds[kind] = self._seconds.get(kind, 0) + seconds
 
     def status(self) -> tuple[float, str, list[str]]:
-        """The share of steps done; that, with the time so far and left, as text; what runs."""
+        """The share of steps done, a text with that and the times, and the runs under way."""
         with self._lock:
             now, running = self._clock(), dict(self._running)
             to_do, played, seconds = self._to_do.copy(), self._played.copy(), dict(self._seconds)
@@ -99,7 +99,7 @@ class Progress:
 
 @contextmanager
 def showing(progress: Progress, shown: bool = True, *, fleeting: bool = False) -> Iterator[None]:
-    """Keep it on standard error while inside. If `fleeting`, quick work leaves no trace."""
+    """Show progress on standard error while inside. If `fleeting`, quick work shows nothing."""
     console = Console(stderr=True)
     if not shown:
         yield
@@ -121,7 +121,7 @@ def showing(progress: Progress, shown: bool = True, *, fleeting: bool = False) -
 
 @contextmanager
 def progress_bar(title: str, total: int, shown: bool = True) -> Iterator[Callable[[int], None]]:
-    """For work that is not a comparison: yield a function that adds to the part done."""
+    """Show the progress of other work than runs. It yields a function that counts parts done."""
     progress, done = Progress(title, [Work(title.lower(), title, total)]), 0
 
     def advance(parts: int) -> None:

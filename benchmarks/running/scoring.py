@@ -74,7 +74,7 @@ def _in_blocks(choose: Policy, env: gym.Env, steps: int, seed: int) -> float:
 
 
 def _through_wrappers(choose: Policy, env: Any, steps: int, seed: int) -> float:
-    """Wrappers may change contexts or arms, so a copy of the env is stepped."""
+    """The policy's total regret on a copy of the env, which is stepped through its wrappers."""
     instance = bandit_of(env).instance
     left_out: dict[int, Any] = {id(instance): instance}
     layer = env

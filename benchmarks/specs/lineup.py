@@ -77,7 +77,7 @@ def recipes_of(agents: Any) -> dict[str, list[AgentRecipe]]:
 
 
 def _labelled(kind: str, items: Any) -> dict[str, dict[str, Any]]:
-    """Map each name to its sweep's members by label; a lone item counts as a list of one."""
+    """For each name, the members of its sweep by their labels. A single item is a sweep of one."""
     if isinstance(items, Mapping):
         named = [(str(name), _members(str(name), item)) for name, item in items.items()]
     else:

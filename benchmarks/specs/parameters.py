@@ -17,7 +17,7 @@ def defaults_of(factory: Any) -> dict[str, Any]:
 
 
 def plain(value: Any) -> Any:
-    """A value as strict JSON can hold it; anything else by a short name."""
+    """The value in a form that strict JSON can hold. Other objects become a short name."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):

@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -24,7 +24,7 @@ SAMPLED_STEPS = 4_096
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Each run loads its own copy of the env from `payload`.
+    """An env of a comparison. Each run loads its own copy of it from `payload`.
 
     Attributes:
         label: The name in the results.
@@ -73,9 +73,9 @@ class Problem:
         with importing(self.payload.code):
             yield self.load()
 
-    def load(self) -> gym.Env:
+    def load(self, run: ExitStack | None = None) -> gym.Env:
         """A new copy of the env. Call this inside `importing`."""
-        env = self.payload.load()
+        env = self.payload.load(run)
         return env.make() if isinstance(env, _EnvSpec) else env
 
 

@@ -4,7 +4,7 @@ import functools
 import inspect
 import uuid
 from collections.abc import Callable, Collection
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -32,7 +32,7 @@ OFTEN_MEAN_SOMETHING_ELSE = ("alpha", "gamma")
 
 @dataclass(frozen=True, eq=False)
 class AgentRecipe:
-    """Each run loads its own copy of the agent's factory and parameters from `payload`.
+    """How to build an agent. Each run loads its own copy of the factory and the parameters.
 
     Attributes:
         label: The name in the results.
@@ -63,7 +63,7 @@ class AgentRecipe:
 
     @functools.cached_property
     def key(self) -> str | None:
-        """A parameter that names a file stands for the file's content too."""
+        """The agent's key, which includes the content of any file that a parameter names."""
         files = list(filter(None, map(file_digest, self.texts)))
         return key_of(self.payload, self.from_grid, files)
 
@@ -72,9 +72,9 @@ class AgentRecipe:
         """Its key. Without one it gets a random name, which no stored run has."""
         return self.key or uuid.uuid4().hex
 
-    def load(self) -> tuple[Callable[..., Any], dict[str, Any]]:
+    def load(self, run: ExitStack | None = None) -> tuple[Callable[..., Any], dict[str, Any]]:
         """New copies of what builds the agent and of its parameters. Call it inside `importing`."""
-        source, given = self.payload.load()
+        source, given = self.payload.load(run)
         if isinstance(source, Reference):
             source = source.load()
         factory: Any = agent_class(source) if isinstance(source, str) else source

@@ -26,7 +26,7 @@ def bandit_of(env: Any) -> BanditEnv:
 
 
 def wrappers_of(env: gym.Env) -> Iterator[gym.Wrapper]:
-    """From the outermost inwards."""
+    """The env's wrappers, from the outermost inwards."""
     while isinstance(env, gym.Wrapper):
         yield env
         env = env.env

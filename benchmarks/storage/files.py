@@ -53,7 +53,7 @@ def read_json(path: Path) -> dict[str, Any] | None:
 
 
 def relative_path(path: str, start: str | Path) -> str:
-    """Paths are stored as relative, so that a project may move and names no user's folder."""
+    """The path as it is stored: relative, so that it names no user's folder and may move."""
     try:
         return os.path.relpath(path, start)
     except ValueError:  # On Windows, it lies on another drive.

@@ -16,7 +16,7 @@ from .listing import Listing, Versions, find_outdated, import_versions, named
 
 
 class Store:
-    """Each run has a file of its own, so only the index needs the lock."""
+    """A results folder. Each run has a file of its own, so only the index needs the lock."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)

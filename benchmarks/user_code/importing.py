@@ -60,7 +60,8 @@ def importing(*codes: UserCode) -> Iterator[dict[str, Any]]:
     """
     sources = {name: source for code in reversed(codes) for name, source in code.sources.items()}
     folders = [folder for code in codes for folder in code.folders]
-    packages = {name.partition(".")[0] for name in sources}
+    afresh = [name for code in codes for name in code.sources if code.folders or name in code.late]
+    packages = {name.partition(".")[0] for name in afresh}
     imported: dict[str, Any] = {}
     with IMPORT_LOCK:
         hidden = _forget([name for name in sys.modules if name.partition(".")[0] in packages])

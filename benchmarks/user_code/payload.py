@@ -9,7 +9,7 @@ import pickle
 import pkgutil
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -32,16 +32,15 @@ class Payload:
     """A value, with the user's classes, functions and modules that it reaches, as they are now.
 
     Attributes:
-        content: The pickle. It is empty if the value cannot be pickled.
+        content: Pickles of the value, of the modules that its functions will import, and of a list
+            of its definitions. It is empty if the value cannot be pickled.
         code: The source of the user's modules that the value comes from or imports.
-        late_imports: The modules that its functions import when they are called.
         is_users: Whether it holds any code beyond ours and the common libraries'.
         error: Why the value cannot be pickled, if so. It is then kept as `original`.
     """
 
     content: bytes
     code: UserCode
-    late_imports: set[str] = field(default_factory=set)
     is_users: bool = True
     error: str = ""
     original: Any = None
@@ -53,18 +52,17 @@ class Payload:
         pickler = CopyingPickler(file)
         try:
             pickler.dump(value)
-            late, copied = set[str](), set[str]()
-            while pickler.imports - late:  # What functions will import is copied from memory too.
-                late = code.add(pickler.imports)
-                loaded = [
-                    n for n in sorted(late - copied) if is_plain_module(n, sys.modules.get(n))
-                ]
+            while pickler.imports - code.late:  # What functions will import is copied as well.
+                new = sorted(code.add(pickler.imports) - code.late)
+                code.late.update(new)
+                loaded = [name for name in new if is_plain_module(name, sys.modules.get(name))]
                 pickler.dump({name: sys.modules[name] for name in loaded})
-                copied.update(loaded)
             pickler.dump(None)
+            new_modules = [call.argument for call in pickler.globals_ref.values()]
+            pickler.dump([pickler.definitions, new_modules])
             code.add(pickler.modules)
             is_users = bool(code.folders) or not all(map(is_common, pickler.modules))
-            payload = cls(file.getvalue(), code, late, is_users)
+            payload = cls(file.getvalue(), code, is_users)
             if is_users:  # Some objects can be pickled, but then fail to load.
                 with importing(code):
                     payload.load()
@@ -73,15 +71,36 @@ class Payload:
             kept = code if code.folders else UserCode()
             return cls(b"", kept, error=str(error) or repr(error), original=value)
 
-    def load(self) -> Any:
-        """A new copy of the value. Call this inside `importing`."""
+    def load(self, run: contextlib.ExitStack | None = None) -> Any:
+        """A new copy of the value. Call this inside `importing`.
+
+        Args:
+            run: If the copy is to be played, a stack that is closed when its run ends.
+        """
         if self.error:
             return _copy_where_possible(self.original)
         unpickler = pickle.Unpickler(io.BytesIO(self.content))
         value = unpickler.load()
         for modules in iter(unpickler.load, None):
             sys.modules.update(modules)
+        if run:
+            definitions, new_modules = unpickler.load()
+            _stand_in_for_originals(definitions, new_modules, run)
         return value
+
+
+def _stand_in_for_originals(
+    definitions: list[Any], modules: list[ModuleType], run: contextlib.ExitStack
+) -> None:
+    """Keep code working that finds things by name, in the process that has the originals."""
+    for definition in definitions:  # Pickle looks classes up, as when an agent saves itself.
+        home, name = sys.modules.get(definition.__module__), definition.__qualname__
+        if hasattr(home, name):
+            run.callback(setattr, home, name, getattr(home, name))
+            setattr(home, name, definition)
+    for module in modules:  # `eval` and `globals()` reach names that no function spells out.
+        for name, value in getattr(sys.modules.get(module.__name__), "__dict__", {}).items():
+            vars(module).setdefault(name, value)
 
 
 class CopyingPickler(cloudpickle.Pickler):
@@ -90,11 +109,12 @@ class CopyingPickler(cloudpickle.Pickler):
     Attributes:
         modules: The modules of all the classes and functions that were met.
         imports: The names that the user's functions import when they are called.
+        definitions: The user's classes and functions that were met, and that a module names.
     """
 
     def __init__(self, file: Any) -> None:
         super().__init__(file, protocol=5)
-        self.modules, self.imports = set[str](), set[str]()
+        self.modules, self.imports, self.definitions = set[str](), set[str](), list[Any]()
         self._generators = {id(pkgutil.resolve_name(name)): name for name in GLOBAL_GENERATORS}
 
     def reducer_override(self, part: Any) -> Any:
@@ -125,6 +145,8 @@ class CopyingPickler(cloudpickle.Pickler):
             reduced = super().reducer_override(part)
         if reduced is NotImplemented or len(reduced) == 2:  # It is only named.
             return reduced
+        if getattr(module, "__dict__", {}).get(part.__qualname__) is part:
+            self.definitions.append(part)
         create, arguments, *state = reduced
         if isinstance(part, type):
             # Given the class's id, cloudpickle would load it as the original class itself.

@@ -59,12 +59,14 @@ class UserCode:
         sources: The user's plain modules, by name.
         libraries: The less common libraries that it imports, by name.
         built_in: The names that it imports from this project.
+        late: What the functions of a copied object will import when they are called.
     """
 
     folders: tuple[str, ...] = ()
     sources: dict[str, Source] = field(default_factory=dict)
     libraries: dict[str, Source] = field(default_factory=dict)
     built_in: set[str] = field(default_factory=set)
+    late: set[str] = field(default_factory=set)
 
     def add(self, names: Iterable[str]) -> set[str]:
         """Read these modules and all that they import, and return every name that was reached."""

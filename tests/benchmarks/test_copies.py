@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import pickle
 import sys
 import threading
 from pathlib import Path
@@ -113,7 +114,7 @@ def arm():
     return ARM
 """
 USES_SETTINGS = """
-import functools, copied_settings
+import functools, pickle, copied_settings
 from numpy.random import rand
 from random import random
 class Sets:
@@ -125,6 +126,10 @@ class Late(Sets):
     def act(self, x):
         import copied_settings
         return copied_settings.arm() * (copied_settings.USES > 4)
+BEST = 1
+class Saves(Sets):
+    def __init__(self, path): path.write_bytes(pickle.dumps(self))
+    def act(self, x): return globals()["BE" + "ST"]
 class Draws(Sets):
     @functools.cached_property
     def edges(self): return rand(), random()
@@ -154,3 +159,8 @@ def test_a_copy_still_draws_from_the_seeded_global_generators(module, which):
     here = regrets(module.Draws, env)
     module.rand(), module.random()
     assert regrets(module.Draws, env, isolate=True) == here
+
+
+def test_in_this_process_a_copy_can_pickle_itself_and_reach_globals_by_name(module, tmp_path):
+    assert regrets(functools.partial(module.Saves, path=tmp_path / "saved")) == [0] * 3
+    assert type(pickle.loads((tmp_path / "saved").read_bytes())) is module.Saves

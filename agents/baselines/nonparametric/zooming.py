@@ -72,7 +72,10 @@ def _index(state: _State, ball: int, arm: int) -> float:
 
 @helper
 def _best_ball(state: _State, x: np.ndarray, arm: int) -> tuple[int, float]:
-    """Of the arm's smallest balls that hold x, the oldest with the largest index; and its index."""
+    """The arm's best ball at x, and that ball's index.
+
+    Among the smallest balls that hold x, the largest index wins. A tie goes to the oldest ball.
+    """
     tree, balls = state.tree, state.tree.balls
     best_ball, smallest, best = 0, 1.0, -math.inf
     for walk in range(2):  # The first only finds the smallest radius.

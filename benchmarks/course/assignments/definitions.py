@@ -19,7 +19,7 @@ def bin_of(x: np.ndarray | list[float], per_axis: int) -> tuple[int, ...]:
 
 
 def monomials(u: np.ndarray, degree: int) -> np.ndarray:
-    """Of one point (dim,), or of each of several (n, dim). The constant comes first."""
+    """The monomials of one point (dim,), or of several (n, dim). The constant comes first."""
     u = np.asarray(u)
     powers = [p for p in np.ndindex((degree + 1,) * u.shape[-1]) if sum(p) <= degree]
     return np.prod(u[..., None, :] ** np.array(powers), axis=-1)

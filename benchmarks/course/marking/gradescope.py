@@ -83,7 +83,7 @@ def bundle(number: int, seconds: int, megabytes: int, refuse_builtin: bool) -> b
 
 
 def results(given: list[Mark], output: str, has_leaderboard: bool) -> dict[str, Any]:
-    """Everything is declared as plain text, since feedback quotes the student's own."""
+    """Gradescope's results. All is marked as plain text, since feedback quotes the student."""
     content = {
         "score": total(given),
         "output": output,

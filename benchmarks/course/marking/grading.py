@@ -57,7 +57,7 @@ def marks(submission: Submission, assignment: Assignment, seeds: Sequence[int]) 
 
 
 def forfeited(assignment: Assignment, reason: str) -> list[Mark]:
-    """No marks, with the reason given once."""
+    """A mark of zero for every part. Only the first one gives the reason."""
     first, *later = (_mark(part, Outcome(0, "Not marked: see above.")) for part in assignment.parts)
     return [replace(first, feedback=reason), *later]
 

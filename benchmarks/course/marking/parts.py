@@ -62,7 +62,7 @@ def episode(spec: str, horizon: int, seed: int) -> Episode:
 def play(
     submission: Submission, spec: str, horizon: int, seed: int, game: int, **told: float
 ) -> Iterator[Pull]:
-    """One game. The agent's seed is the game's number, from which no episode can be rebuilt."""
+    """Play one game. The agent's seed is the game's number, which does not reveal the episode."""
     arrays = episode(spec, horizon, seed)
     dim, n_arms = arrays.contexts.shape[1], arrays.means.shape[1]
     with submission.started() as process:

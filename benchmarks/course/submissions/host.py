@@ -82,7 +82,7 @@ class Host:
             sys.settrace(None)
 
     def prepare(self, folder: str | None, watched_paths: list[str]) -> None:
-        """`folder` is where the submission may import from."""
+        """Set this process up for a submission, which may import from `folder`."""
         import numpy as np
 
         self.array = np.array

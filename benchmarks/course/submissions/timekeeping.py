@@ -51,7 +51,7 @@ class OwnTime:
         return self._running + self._asleep > 2 * self._before_call
 
     def cancel(self) -> None:
-        """Nothing runs in the background."""
+        """Do nothing, since this kind of timekeeper starts nothing in the background."""
 
     def _has_output(self, timeout: float) -> bool:
         assert self._child.stdout

@@ -83,7 +83,7 @@ def _points(view: Slice) -> np.ndarray:
 
 
 def _draw_lines(panels: list["Axes"], views: list[Slice]) -> None:
-    """In one dimension: the means above a strip of the regions. Pulls go under the true means."""
+    """Draw a policy in one dimension: the means, and below them the regions and the pulls."""
     truth = views[0]
     ticks, colours = _points(truth)[:, 0], arm_colours(truth.means.shape[-1])
     for axes, view in zip(panels, [*views[:-1], truth], strict=True):

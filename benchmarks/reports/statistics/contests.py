@@ -81,7 +81,7 @@ class Contest:
 
     @property
     def conditions(self) -> str:
-        """All that tells this contest from another on its env."""
+        """The horizon, schedule and number of instances, in words."""
         horizon = [f"T = {self.horizon:,}"] * (self.horizon > 0)
         instances = [f"{len(self.instances)} instances"] * self.pooled
         return ", ".join(horizon + self.schedule + instances)

@@ -126,7 +126,7 @@ def ratios_to_best(problems: Sequence[Mapping[Name, Samples]]) -> dict[Name, Rat
 
 
 def _student_weights(seeds: list[list[Hashable]]) -> dict[Hashable, np.ndarray]:
-    """For each seed, a zero and then random weights with Student's tails.
+    """Each seed's weights: 0 for the measured ratio, then a Student's t value for each draw.
 
     A seed has one weight in all problems and for all agents, since they share its luck.
     """

@@ -23,7 +23,7 @@ def show(table: Table, console: Console | None = None) -> None:
     encoding = console.encoding
 
     def text(words: str, style: str = "") -> Text:
-        """As `Text`, so that brackets in a name are not read as markup."""
+        """The words as rich's `Text`, so that brackets in a name are not read as markup."""
         return Text(encodable(utf8_safe(words), encoding), style=style)
 
     drawn = rich.table.Table(
@@ -81,7 +81,7 @@ def as_text(records: Records, *, pool: bool = False) -> str:
 
 
 def tolerate_any_terminal() -> None:
-    """Have standard output and error spell in plain letters what they cannot encode."""
+    """Make standard output and error use plain letters for characters they cannot encode."""
 
     def spell(error: UnicodeError) -> tuple[str, int]:
         assert isinstance(error, UnicodeEncodeError)

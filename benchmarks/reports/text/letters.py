@@ -76,7 +76,7 @@ def encodable(text: str, encoding: str) -> str:
 
 
 def readable(text: str) -> str:
-    """One line that UTF-8 can hold, and that sends no command to a terminal."""
+    """The text as one line of valid UTF-8, with no characters that control a terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", utf8_safe(text))
 
 

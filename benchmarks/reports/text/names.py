@@ -41,7 +41,7 @@ def short_env_names(labels: Iterable[str]) -> dict[str, str]:
 
 
 def column_names(labels: Iterable[str]) -> dict[str, str]:
-    """For each env, only what tells it from the others, a line for each part."""
+    """Each env's column heading: the settings in which it differs from the others, one a line."""
     parts = {label: _env_parts(label) for label in labels}
     one_family = len({head for head, _ in parts.values()}) == 1
     return _shortened(
