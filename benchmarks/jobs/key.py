@@ -18,7 +18,8 @@ from smooth_bandit_env.env import is_plain
 
 from ..user_code.importing import importing
 from ..user_code.origins import OWN_PACKAGES
-from ..user_code.payload import CopyingPickler, Payload
+from ..user_code.payload import Payload
+from ..user_code.pickling import CopyingPickler
 from ..user_code.sources import Source, text_digest
 
 # These attributes say where code lies, or are caches. They cannot change what it does.

@@ -164,3 +164,16 @@ def test_a_copy_still_draws_from_the_seeded_global_generators(module, which):
 def test_in_this_process_a_copy_can_pickle_itself_and_reach_globals_by_name(module, tmp_path):
     assert regrets(functools.partial(module.Saves, path=tmp_path / "saved")) == [0] * 3
     assert type(pickle.loads((tmp_path / "saved").read_bytes())) is module.Saves
+
+
+def test_what_runs_add_to_a_list_reaches_its_owner_but_not_the_next_run():
+    seen, by_seed, given = ["before"], {}, []
+
+    def build(seed, notes):
+        by_seed[seed] = len(seen) + len(notes)
+        seen.append(seed), notes.append(seed)
+        return Counting(np.zeros(1))
+
+    with pytest.warns(UserWarning, match="added to a list or dict"):
+        regrets(functools.partial(build, notes=given))
+    assert (seen, by_seed, given) == (["before", 0, 1, 2], {0: 1, 1: 1, 2: 1}, [])

@@ -1,5 +1,7 @@
 """What the tables pool, rank and say."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -225,7 +227,10 @@ def test_pooling_takes_instances_as_the_samples():
     groups = [instance("a", [mean - 1, mean + 1], s) for s, mean in enumerate([10, 20, 30])]
     table = only_table(*groups, pool=True)
     assert table.title == "Field-v0:beta=1, T = 1,000, 3 instances"
-    assert table.rows[0][1] == "20.0 ± 24.8"  # 4.303 * 10 / √3, whatever the number of seeds.
+    # The instances' margin is 4.303 * 10 / √3 = 24.8, and that of their two shared seeds is 12.7.
+    assert table.rows[0][1] == "20.0 ± 27.9"
+    own = [[replace(run, seed=run.seed + 2 * i) for run in group] for i, group in enumerate(groups)]
+    assert only_table(*own, pool=True).rows[0][1] == "20.0 ± 24.8"
     assert len(contests(results(*groups))) == 3
 
 
