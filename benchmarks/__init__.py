@@ -23,6 +23,7 @@ __all__ = [
     "run",
 ]
 
+# Read now, so that a later edit is not taken for the code in memory.
 package_sources(__name__)
 package_sources("smooth_bandit_env")
 # A pickled RunResult names the module that it was made in.

@@ -64,7 +64,11 @@ def _over_grid(recipes: list[AgentRecipe], grid: dict[str, list[Any]]) -> list[A
             while label in combined:  # Two values may print alike.
                 label += "'"
             combined[label] = dataclasses.replace(
-                recipe, label=label, parameters=recipe.parameters | settings, from_grid=from_grid
+                recipe,
+                label=label,
+                parameters=recipe.parameters | settings,
+                from_grid=from_grid,
+                untuned=recipe,
             )
     return list(combined.values())
 

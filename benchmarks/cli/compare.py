@@ -20,7 +20,6 @@ from ..running.episode import checked_schedule
 from ..specs.lineup import problems_of
 from ..specs.problem import Problem
 from ..specs.recipes import AgentRecipe
-from ..specs.wrappers import bandit_of
 from ..storage.store import Store
 from ..suites import SUITES, suite_named
 from ..tuning import DEFAULT_TUNING_SEEDS
@@ -160,9 +159,8 @@ def command(
     for problem, (batch, delay) in itertools.product(problems, schedules):
         checked_schedule(batch, delay, problem.sizes)
     for problem in by_horizon[0]:
-        with problem.opened() as env:
-            if summary := getattr(bandit_of(env).instance, "summary", None):
-                click.echo(str(summary).partition("\n")[0] if suite else summary)
+        if problem.summary:
+            click.echo(problem.summary.partition("\n")[0] if suite else problem.summary)
     if settings["tune"]:  # A tuned preset would only repeat its agent's row.
         defaults = tuple(dict.fromkeys(spec.removesuffix(":preset=tuned") for spec in defaults))
 

@@ -25,8 +25,7 @@ def gather(
     to_do = [job for job in group_of if job not in outcomes]
     title += f": {len(to_do)} runs" + (f", {len(outcomes)} already stored" if outcomes else "")
     with closing(runner.play(title, to_do)) as played:
-        for position, outcome in played:
-            job = to_do[position]
+        for job, outcome in played:
             outcomes[job] = named(outcome, group_of[job])
             if reuse:
                 reuse.store.save(listings[group_of[job]], outcomes[job])

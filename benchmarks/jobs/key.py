@@ -17,7 +17,6 @@ from smooth_bandit_env import BanditEnv
 from smooth_bandit_env.env import is_plain
 
 from ..user_code.importing import importing
-from ..user_code.origins import OWN_PACKAGES
 from ..user_code.payload import Payload
 from ..user_code.pickling import CopyingPickler
 from ..user_code.sources import Source, text_digest
@@ -126,7 +125,5 @@ def _built_in_sources(names: Iterable[str]) -> list[str]:
             module = name if name in sources else name.rpartition(".")[0]
             needed = imported_modules(module, within_functions=True)
             modules.update(m for m in needed if not m.endswith(".registry"))  # Only lists of names.
-    ours = {
-        name: text for package in OWN_PACKAGES for name, text in package_sources(package).items()
-    }
-    return [text_digest(ours.get(module, b"")) for module in sorted(modules)]
+    texts = (package_sources(name.partition(".")[0]).get(name, b"") for name in sorted(modules))
+    return list(map(text_digest, texts))

@@ -59,14 +59,14 @@ class Reuse:
             for runs in revisions.values()
         }
         played = dict(self._runner.play("Replaying", list(replays.values()), fleeting=True))
-        replayed = {key: played[position] for position, key in enumerate(replays)}
 
         doubted = []
         for group, revisions in stored.items():
             job = group.jobs[0]
             chosen = next(new for new in self._fingerprints(group) if new not in revisions)
             for fingerprint, runs in revisions.items():
-                if _agree(runs[0], replayed[group, runs[0].seed]) and _same_imports(runs, job):
+                replay = played[replays[group, runs[0].seed]]
+                if _agree(runs[0], replay) and _same_imports(runs, job):
                     chosen = fingerprint
                 else:
                     suspects = job.agent.payload.is_users, job.problem.payload.is_users
@@ -77,7 +77,7 @@ class Reuse:
             self._owners[chosen].append(group.listing(chosen))
         if doubted:
             warnings.warn(
-                f"The stored runs of {_named(doubted)} do not repeat, so they are run again. A "
+                f"The stored runs of {_in_words(doubted)} do not repeat, so they are run again. A "
                 "file or an environment variable changed, or some randomness is not from `seed`.",
                 NotReused,
                 stacklevel=2,
@@ -118,16 +118,15 @@ def check_cluster(outcomes: dict[Job, Outcome], runner: Runner) -> None:
         if job.is_users and isinstance(run, RunRecord)
     }
     runs = dict(one_of_each.values())
-    replays = list(runs)
     here = dataclasses.replace(runner, scheduler=None)
     differing = [
-        replays[position]
-        for position, replay in here.play("Checking the cluster", replays, fleeting=True)
-        if isinstance(replay, RunRecord) and not _agree(runs[replays[position]], replay)
+        job
+        for job, replay in here.play("Checking the cluster", list(runs), fleeting=True)
+        if isinstance(replay, RunRecord) and not _agree(runs[job], replay)
     ]
     if differing:
         warnings.warn(
-            f"The cluster's runs of {_named(differing)} differ from a replay on this machine. Its "
+            f"The cluster's runs of {_in_words(differing)} differ from a replay on this machine. Its "
             "workers have other files, environment variables, libraries or processors, or some "
             "randomness does not come from `seed`.",
             ClusterDiffers,
@@ -162,6 +161,6 @@ def _same_imports(runs: list[RunRecord], job: Job) -> bool:
     return all(text_digest(path.read_bytes()) == digest for path, digest in used if path.is_file())
 
 
-def _named(jobs: Iterable[Job]) -> str:
+def _in_words(jobs: Iterable[Job]) -> str:
     first, *others = dict.fromkeys(f"{job.agent.label} on {job.problem.label}" for job in jobs)
     return f"{first} (and {len(others)} more)" if others else first

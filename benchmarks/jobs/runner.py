@@ -33,12 +33,13 @@ class Runner:
 
     def play(
         self, title: str, jobs: Sequence[Job], fleeting: bool = False
-    ) -> Generator[tuple[int, Outcome], None, None]:
-        """Yield each job's position and outcome as it ends."""
+    ) -> Generator[tuple[Job, Outcome], None, None]:
+        """Yield each job and its outcome as it ends."""
         progress = Progress(title, list(map(_work, jobs)))
         with closing(self.do(jobs, progress, fleeting)) as replies:
             for position, reply in replies:
-                yield position, jobs[position].failure(reply.error) if reply.error else reply.value
+                job = jobs[position]
+                yield job, job.failure(reply.error) if reply.error else reply.value
 
     def do(
         self, tasks: Sequence[Any], progress: Progress, fleeting: bool

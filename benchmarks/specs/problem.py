@@ -32,6 +32,7 @@ class Problem:
         sizes: Its dimension, number of arms and horizon.
         parameters: What it was made with, defaults included, as plain values.
         constants: What it declares to agents, as plain values.
+        summary: For a table, what was read from it.
     """
 
     label: str
@@ -39,6 +40,7 @@ class Problem:
     sizes: Sizes
     parameters: dict[str, Any]
     constants: dict[str, Any]
+    summary: str
 
     @classmethod
     def of(cls, label: str, spec: str | gym.Env, horizon: int | None = None) -> "Problem":
@@ -48,7 +50,9 @@ class Problem:
             if payload.error and isinstance(spec, str):
                 payload = _payload_that_remakes(env, spec, horizon, code) or payload
         given = parse(spec)[1] if code and isinstance(spec, str) else {}
-        problem = cls(label, payload, sizes_of(env), plain(_parameters(env, given)), constants)
+        parameters = plain(_parameters(env, given))
+        summary = str(getattr(bandit_of(env).instance, "summary", None) or "")
+        problem = cls(label, payload, sizes_of(env), parameters, constants, summary)
         if code:
             with problem.opened() as copy:  # Drawing from the original might change it.
                 check_instance(copy)

@@ -14,7 +14,7 @@ from smooth_bandit_agents.core.signatures import asked_for, refuse_unknown_param
 from smooth_bandit_agents.registry import AGENTS, agent_class
 from smooth_bandit_env.checks import unknown
 
-from ..jobs.key import file_digest, key_of, texts_in
+from ..jobs.key import digest, file_digest, key_of, texts_in
 from ..user_code.importing import importing
 from ..user_code.payload import Payload
 from ..user_code.reference import MODULE_AND_NAME, Reference, read_reference
@@ -41,6 +41,7 @@ class AgentRecipe:
         is_built_in: Whether it was named as one of our agents.
         from_grid: For each parameter that tuning sets, its position in the `tuning_grid`. A value
             may be one of the user's objects, so it must come from the run's own copy of the class.
+        untuned: If tuning made this recipe, the one that it was made from.
     """
 
     label: str
@@ -48,6 +49,7 @@ class AgentRecipe:
     parameters: dict[str, Any]
     is_built_in: bool = False
     from_grid: dict[str, int] = field(default_factory=dict)
+    untuned: "AgentRecipe | None" = None
 
     @classmethod
     def of(cls, label: str, spec: Any) -> "AgentRecipe":
@@ -64,8 +66,9 @@ class AgentRecipe:
     @functools.cached_property
     def key(self) -> str | None:
         """The agent's key, which includes the content of any file that a parameter names."""
-        files = list(filter(None, map(file_digest, self.texts)))
-        return key_of(self.payload, self.from_grid, files)
+        if self.untuned and self.from_grid:  # A grid's candidates share the costly part.
+            return self.untuned.key and digest([self.untuned.key, self.from_grid])
+        return key_of(self.payload, list(filter(None, map(file_digest, self.texts))))
 
     @functools.cached_property
     def version(self) -> str:
