@@ -10,12 +10,12 @@ import gymnasium as gym
 import numpy as np
 
 from smooth_bandit_agents.core.randomness import global_randomness
-from smooth_bandit_env import BanditEnv, BanditVectorEnv, EpisodeRegret
+from smooth_bandit_env import BanditEnv, BanditVectorEnv
 from smooth_bandit_env.checks import whole_number
-from smooth_bandit_env.env import TRANSPARENT_WRAPPERS, is_plain
+from smooth_bandit_env.env import is_plain
 
 from ..specs.envs import make_env
-from ..specs.wrappers import bandit_of
+from ..specs.wrappers import bandit_of, only_watches
 from .frozen import Policy, frozen_agent
 
 MAX_STEPS = 10**9
@@ -51,7 +51,7 @@ def policy_regret(
     single, normalizer = _single_env(env)
     is_agent = hasattr(policy, "act") or not hasattr(policy, "predict")
     choose = frozen_agent(policy) if is_agent else _model(policy, normalizer, deterministic)
-    while _only_watches(single) or type(single) in TRANSPARENT_WRAPPERS:
+    while only_watches(single):
         single = single.env
     score = _in_blocks if is_plain(single) else _through_wrappers
     with global_randomness(seed):
@@ -145,8 +145,3 @@ def _first_of(envs: list[Any]) -> Any:
     if not all(np.allclose(first, means) for means in others):
         raise ValueError("These envs have different means. Score the policy on each in turn.")
     return envs[0]
-
-
-def _only_watches(env: Any) -> bool:
-    monitor = getattr(sys.modules.get("stable_baselines3.common.monitor"), "Monitor", None)
-    return type(env) in (monitor, EpisodeRegret, gym.wrappers.RecordEpisodeStatistics)

@@ -1,5 +1,6 @@
 """An env as its agent meets it, through whatever wrappers it has."""
 
+import sys
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -62,10 +63,21 @@ def keeps_regret(env: gym.Env) -> bool:
     A wrapper with a `step` of its own may do anything, so only the known ones count.
     """
     wrappers = gym.wrappers
-    known: list[Any] = [gym.Wrapper, gym.ObservationWrapper, gym.RewardWrapper]
-    known += TRANSPARENT_WRAPPERS
-    known += [wrappers.TimeLimit, wrappers.RecordEpisodeStatistics, wrappers.NormalizeReward]
-    known += [wrappers.FrameStackObservation, wrappers.TimeAwareObservation, EpisodeRegret]
+    known: list[Any] = [gym.Wrapper, gym.ObservationWrapper, gym.RewardWrapper, *_watchers()]
+    known += [wrappers.TimeLimit, wrappers.NormalizeReward]
+    known += [wrappers.FrameStackObservation, wrappers.TimeAwareObservation]
     steps = {kind.step for kind in known}
     unchanged = (getattr(wrapper.step, "__func__", None) in steps for wrapper in wrappers_of(env))
     return is_plain(bandit_of(env)) and all(unchanged)
+
+
+def only_watches(env: Any) -> bool:
+    """Whether the outermost layer is a wrapper that checks or records, and changes nothing."""
+    return type(env) in _watchers()
+
+
+def _watchers() -> list[type]:
+    watchers = [*TRANSPARENT_WRAPPERS, EpisodeRegret, gym.wrappers.RecordEpisodeStatistics]
+    # Whoever holds a Monitor has imported its module, and nobody else should wait for that.
+    sb3 = sys.modules.get("stable_baselines3.common.monitor")
+    return [*watchers, sb3.Monitor] if sb3 else watchers

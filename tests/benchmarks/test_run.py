@@ -124,3 +124,11 @@ def test_an_instance_may_name_its_noise():
     env.reset(seed=0)
     rewards = [env.step(0)[1] for _ in range(2_000)]
     assert (np.mean(rewards), np.std(rewards)) == pytest.approx((5, 0.1), abs=0.01)
+
+
+def test_a_monitor_leaves_uniform_plays_regret_known():
+    from stable_baselines3.common.monitor import Monitor
+
+    bare, monitored = (run(ucbogram(), env) for env in (make_env(), Monitor(make_env())))
+    assert bare.uniform_regret > 0
+    assert monitored.uniform_regret == pytest.approx(bare.uniform_regret)
