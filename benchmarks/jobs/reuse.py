@@ -126,9 +126,9 @@ def check_cluster(outcomes: dict[Job, Outcome], runner: Runner) -> None:
     ]
     if differing:
         warnings.warn(
-            f"The cluster's runs of {_in_words(differing)} differ from a replay on this machine. Its "
-            "workers have other files, environment variables, libraries or processors, or some "
-            "randomness does not come from `seed`.",
+            f"The cluster's runs of {_in_words(differing)} differ from a replay on this machine. "
+            "Its workers have other files, environment variables, libraries or processors, or "
+            "some randomness does not come from `seed`.",
             ClusterDiffers,
             stacklevel=2,
         )
