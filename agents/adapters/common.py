@@ -2,7 +2,8 @@
 
 import importlib
 import inspect
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import accumulate
 from typing import Any
 
@@ -16,6 +17,24 @@ def library(module: str, extra: str, needed_by: str = "This agent") -> Any:
             f"{needed_by} needs {error.name or module}, from the {extra} extra: in the "
             f'smooth-bandit checkout, run pip install ".[{extra}]"'
         ) from error
+
+
+@contextmanager
+def torch_defaults() -> Iterator[None]:
+    """Give PyTorch its default modes for a while: gradients are on, and floats have 32 bits.
+
+    An agent must learn in the same way when its caller is inside `no_grad`, `inference_mode` or
+    `autocast`, or has changed the default dtype. This also works as a decorator.
+    """
+    import torch
+
+    callers_dtype = torch.get_default_dtype()
+    torch.set_default_dtype(torch.float32)
+    try:
+        with torch.inference_mode(False), torch.enable_grad(), torch.autocast("cpu", enabled=False):
+            yield
+    finally:
+        torch.set_default_dtype(callers_dtype)
 
 
 def refuse_beside_model(adapter: type, **settings: Any) -> None:

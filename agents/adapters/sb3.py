@@ -19,7 +19,7 @@ from ..core.checks import fits_in_memory, positive, whole_number
 from ..core.randomness import global_randomness
 from ..core.reward_range import UNIT_RANGE
 from ..core.snapshot import RestoredState
-from .common import library, refuse_beside_model, sample
+from .common import library, refuse_beside_model, sample, torch_defaults
 
 MAX_BUFFER = 10**6
 
@@ -41,7 +41,7 @@ class _SB3Agent(BaseAgent):
             env: Any = Env()  # Only its spaces are used. Networks learn better from centred inputs.
             env.observation_space = spaces.Box(-1.0, 1.0, (self.dim,), np.float32)
             env.action_space = spaces.Discrete(self.n_arms)
-            with self._private_randomness():
+            with self._private_randomness(), torch_defaults():
                 self.model = algorithm("MlpPolicy", env, gamma=0.0, device="cpu", **settings)
             self.model.env = None
         else:
@@ -50,7 +50,8 @@ class _SB3Agent(BaseAgent):
             self._check_spaces(model, spaces.Discrete(self.n_arms))
             kept = {name: value for name, value in vars(model).items() if name != "_logger"}
             self.model = object.__new__(type(model))
-            vars(self.model).update(cloudpickle.loads(cloudpickle.dumps({**kept, "env": None})))
+            vars(self.model).update(_loaded(cloudpickle.dumps({**kept, "env": None})))
+            self.model.policy.float()  # SB3 feeds it 32-bit floats, whatever it was built with.
         self.model.set_logger(Logger(None, []))
         self.model.policy.set_training_mode(False)
         space = self.model.observation_space
@@ -84,7 +85,7 @@ class _SB3Agent(BaseAgent):
             )
 
     def _train(self, **arguments: int) -> None:
-        with self._private_randomness():
+        with self._private_randomness(), torch_defaults():
             self.model.train(**arguments)
         self.model.policy.set_training_mode(False)
 
@@ -100,7 +101,13 @@ class _SB3Agent(BaseAgent):
         return cloudpickle.dumps(vars(self))
 
     def __setstate__(self, state: bytes) -> None:
-        super().__setstate__(RestoredState(cloudpickle.loads(state)))
+        super().__setstate__(RestoredState(_loaded(state)))
+
+
+@torch_defaults()
+def _loaded(state: bytes) -> dict[str, Any]:
+    """Unpickle a model. Tensors that are made inside `inference_mode` could not be trained."""
+    return cloudpickle.loads(state)
 
 
 class SB3PPO(_SB3Agent):
@@ -152,7 +159,7 @@ class SB3PPO(_SB3Agent):
     def _choose(self, x: np.ndarray, draw: float) -> int:
         import torch
 
-        with torch.no_grad():
+        with torch_defaults(), torch.no_grad():
             choice = self.model.policy.get_distribution(self._tensor(self._observations(x[None])))
         return sample(choice.distribution.probs[0].tolist(), draw)
 
@@ -167,7 +174,8 @@ class SB3PPO(_SB3Agent):
     def _fill_rollout(self, seen: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
         import torch
 
-        with torch.no_grad():  # A late or logged pull counts as the present policy's.
+        # A late or logged pull counts as the present policy's.
+        with torch_defaults(), torch.no_grad():
             values, log_chances, _ = self.model.policy.evaluate_actions(
                 self._tensor(seen), self._tensor(arms)
             )
@@ -255,7 +263,7 @@ class SB3DQN(_SB3Agent, HasModel):
     def _estimate(self, contexts: np.ndarray) -> np.ndarray:
         import torch
 
-        with torch.no_grad():
+        with torch_defaults(), torch.no_grad():
             return self.model.q_net(self._tensor(self._observations(contexts))).cpu().numpy()
 
     def _choose(self, x: np.ndarray, draw: float) -> int:

@@ -4,6 +4,7 @@ import copy
 import pickle
 import random
 import sys
+from contextlib import contextmanager
 
 import gymnasium as gym
 import numpy as np
@@ -104,6 +105,50 @@ def test_it_learns(name, parameters):
 @pytest.mark.parametrize("name", ["sb3-ppo", "sb3-dqn", "vw", "mabwiser"])
 def test_the_contract(name):
     assert check_agent(name, dim=1, n_arms=3, horizon=110) is None
+
+
+@contextmanager
+def float64_by_default():
+    torch.set_default_dtype(torch.float64)
+    try:
+        yield
+    finally:
+        torch.set_default_dtype(torch.float32)
+
+
+def torch_modes():
+    switches = torch.is_grad_enabled(), torch.is_inference_mode_enabled()
+    return *switches, (torch.ones(1, 1) @ torch.ones(1, 1)).dtype
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters"), [("neural-ts", {}), ("sb3-ppo", {"n_steps": 32}), ("sb3-dqn", {})]
+)
+def test_the_callers_torch_modes_change_no_pull_and_are_left_as_they_were(name, parameters):
+    def pulls():
+        agent = build(name, learning_rate=0.01, **parameters)
+        first = arms(agent, make_env(110))
+        return first + arms(pickle.loads(pickle.dumps(agent)), make_env(40), seed=1)
+
+    expected = pulls()
+    for mode in (
+        torch.no_grad(),
+        torch.inference_mode(),
+        torch.autocast("cpu"),
+        float64_by_default(),
+    ):
+        with mode:
+            before = torch_modes()
+            assert pulls() == expected
+            assert torch_modes() == before
+
+
+def test_a_model_that_was_built_in_float64_is_trained():
+    with float64_by_default():
+        own = PPO("MlpPolicy", make_env(), n_steps=32, batch_size=32, seed=0)
+        agent = build("sb3-ppo", model=own)
+        run(agent, make_env(32))
+    assert np.abs(weights(agent.model) - weights(own)).max() > 1e-4
 
 
 class Recorder(gym.Wrapper):

@@ -1,11 +1,12 @@
 """Neural Thompson sampling: a network's prediction, plus noise where its gradient is unfamiliar."""
 
+import copy
 import math
 from typing import ClassVar
 
 import numpy as np
 
-from ...adapters.common import library
+from ...adapters.common import library, torch_defaults
 from ...core.checks import fits_in_memory, positive, whole_number
 from ...core.presets import ends_in_time
 from .refitting import PastPulls, RefittingAgent, leaders, sample_arms
@@ -80,10 +81,11 @@ class NeuralTS(RefittingAgent):
 
         # PyTorch trains these copies. NumPy plays, since it is much the quicker for one context.
         torch = library("torch", "neural")
-        self._tensors = [
-            torch.tensor(weights, dtype=torch.float32, requires_grad=True)
-            for weights in (self._hidden, self._output)
-        ]
+        with torch_defaults():
+            self._tensors = [
+                torch.tensor(weights, dtype=torch.float32, requires_grad=True)
+                for weights in (self._hidden, self._output)
+            ]
         self._optimiser = torch.optim.Adam(self._tensors, fused=True)
 
     def _choose_block(self, contexts: np.ndarray, draws: np.ndarray) -> np.ndarray:
@@ -116,10 +118,13 @@ class NeuralTS(RefittingAgent):
         self._deviation = np.maximum(history.contexts.std(axis=0), MIN_DEVIATION)
         self._train(history)
 
+    @torch_defaults()
     def _train(self, history: PastPulls) -> None:
         """Go on from the present weights, with minibatches from the whole history."""
         import torch
 
+        if self._tensors[0].is_inference():  # The agent was loaded inside `inference_mode`.
+            self._tensors, self._optimiser = copy.deepcopy((self._tensors, self._optimiser))
         hidden, output = self._tensors
         n_steps = max(2, int(self._training_steps * math.sqrt(self._t / 1000)))
         settings = self._optimiser.param_groups[0]
@@ -131,9 +136,8 @@ class NeuralTS(RefittingAgent):
             blocks = np.zeros((MINIBATCH, self.n_arms, self.dim + 1), np.float32)
             blocks[np.arange(MINIBATCH), arms] = self._inputs(contexts)
             targets = torch.from_numpy(((rewards - self._mean) / self._spread).astype(np.float32))
-            with torch.enable_grad():
-                units = torch.relu(torch.from_numpy(blocks).flatten(1) @ hidden.flatten(0, 1))
-                (torch.nn.functional.mse_loss(units @ output, targets) / 2).backward()
+            units = torch.relu(torch.from_numpy(blocks).flatten(1) @ hidden.flatten(0, 1))
+            (torch.nn.functional.mse_loss(units @ output, targets) / 2).backward()
             self._optimiser.step()
             hidden.grad = output.grad = None
         if not (hidden.isfinite().all() and output.isfinite().all()):
