@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+import warnings
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -17,9 +18,16 @@ ALGORITHMS = ("squarecb", "regcb")
 MAX_LEVELS = 20
 GAMMA_SCALE = 30.0
 MELLOWNESS = 0.1  # The library's default.
+ROUNDING = 1e-5  # The library adds up its predictions in 32-bit floats.
 
 # These learners keep running averages that a saved model lacks.
 NOT_SAVED_IN_FULL = re.compile(r"--cover\b|--cb_type dr\b")
+# A saved model is known to hold the whole state of these parts, which the library calls reductions.
+# Others may have more: --bag, for one, draws random numbers from a generator that is not saved.
+SAVED_IN_FULL = re.compile(
+    r"gd|ftrl-.*|scorer-.*|csoaa_ldf-rank|cb_adf|shared_feature_merger"
+    r"|cb_explore_adf_(greedy|first|softmax|squarecb|regcb)"
+)
 # These keep their confidence bounds between --cb_min_cost and --cb_max_cost.
 BOUNDED_COSTS = re.compile(r"--(regcb|regcbopt|elim)\b")
 # A copy must not read the original's data again, nor write over its files.
@@ -48,7 +56,7 @@ class VowpalWabbit(HasModel):
         exploration: It divides SquareCB's `gamma_scale`. Its square multiplies RegCB's
             `--mellowness`, from the library's 0.1.
         model: Your own `Workspace`, with `--cb_explore_adf` and an interaction such as `-q xa`. The
-            agent trains a copy, kept as `agent.model`.
+            agent trains a copy, kept as `agent.model`. It warns if that cannot use the context.
         reward_range: (low, high), mapped to the (0, 1) that the constants above are for.
 
     Example:
@@ -96,9 +104,29 @@ class VowpalWabbit(HasModel):
                 raise TypeError(f"model must be a vowpalwabbit.Workspace, not {model!r}.")
             if "--cb_explore_adf" not in model.get_arguments().split():
                 raise ValueError("Build the Workspace with --cb_explore_adf.")
+            self._warn_if_blind(_load(*_save(model)))
             self.model = _load(*_save(model))
         self._costs = _cost_range(self.model)
         self._last: tuple[bytes, list[str], list[float]] | None = None
+
+    def _warn_if_blind(self, trial: Any) -> None:
+        """Teach a spare copy that the best arm depends on the context, and see if it can learn so.
+
+        Many options decide which features meet, so a trial is surer than reading them.
+        """
+        contexts = np.repeat([[0.1], [0.9]], self.dim, axis=1)
+        for best, arm in [(0, 0), (0, 1), (1, 0), (1, 1)] * 5:
+            lines = self._lines(contexts[best])
+            lines[1 + arm] = f"0:{int(arm != best)}:0.5 {lines[1 + arm]}"
+            trial.learn(lines)
+        costs = self._predicted_costs(trial, contexts)
+        gaps = costs[:, 1] - costs[:, 0]
+        if np.ptp(gaps) <= ROUNDING * np.abs(costs).max():
+            warnings.warn(
+                "In a trial, this Workspace did not learn to rank the arms by the context. The "
+                "context is in namespace x and the arm in namespace a: build it with -q xa.",
+                stacklevel=3,
+            )
 
     def _choose(self, x: np.ndarray, draw: float) -> int:
         return sample(self._predict(x)[1], draw)
@@ -115,14 +143,17 @@ class VowpalWabbit(HasModel):
     def _estimate(self, contexts: np.ndarray) -> np.ndarray:
         if "--cover" in self.model.get_arguments().split():
             raise TypeError("With --cover, Vowpal Wabbit scores policies and estimates no means.")
+        lowest, highest = self._costs
+        return (highest - self._predicted_costs(self.model, contexts)) / (highest - lowest)
+
+    def _predicted_costs(self, model: Any, contexts: np.ndarray) -> np.ndarray:
         costs = []
         for x in contexts:
-            examples = self.model.parse(self._lines(x))
-            self.model.predict(examples)
+            examples = model.parse(self._lines(x))
+            model.predict(examples)
             costs.append([example.get_partial_prediction() for example in examples[1:]])
-            self.model.finish_example(examples)
-        lowest, highest = self._costs
-        return (highest - np.array(costs)) / (highest - lowest)
+            model.finish_example(examples)
+        return np.array(costs)
 
     def _predict(self, x: np.ndarray) -> tuple[list[str], list[float]]:
         """The example for `x` and each arm's chance, remembered for the update that follows."""
@@ -143,6 +174,13 @@ class VowpalWabbit(HasModel):
             raise TypeError(
                 f"Vowpal Wabbit does not save all that {found[0]} has learnt, so this agent cannot "
                 "be pickled or copied. For the weights alone, call agent.model.save(path)."
+            )
+        parts = self.model.get_enabled_reductions()
+        if unsure := [part for part in parts if not SAVED_IN_FULL.fullmatch(part)]:
+            warnings.warn(
+                f"Vowpal Wabbit may not save the whole state of {', '.join(unsure)}. A copy of "
+                "this agent keeps the weights, but may go on to pull other arms than the original.",
+                stacklevel=2,
             )
         return {**vars(self), "model": _save(self.model)}
 

@@ -4,6 +4,7 @@ import copy
 import pickle
 import random
 import sys
+import warnings
 from contextlib import contextmanager
 
 import gymnasium as gym
@@ -218,6 +219,54 @@ def test_vw_gets_costs_in_the_range_that_it_assumes_and_estimates_rewards(option
     means = agent.estimates([[0.2, 0.5], [0.8, 0.5]])
     assert means.argmax(axis=1).tolist() == [0, 1]
     np.testing.assert_allclose(means.max(axis=1), 0.9, atol=0.15)
+
+
+@pytest.mark.parametrize(
+    "options", ["", "-q UA", "-q xx --squarecb", "-q xa --ignore x", "-q UA --bag 3", "--cover 2"]
+)
+def test_a_vw_model_that_cannot_use_the_context_warns(options):
+    blind = vowpalwabbit.Workspace(f"--cb_explore_adf --quiet {options}")
+    with pytest.warns(UserWarning, match="namespace x.*-q xa"):
+        trained = build("vw", model=blind)
+    run(trained, make_env(100))
+    with pytest.warns(UserWarning, match="-q xa"):
+        build("vw", model=trained.model)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        *("-q ax", "-q ::", "--cubic xxa", "--lrq xa2", "-q xa -l 1e-6", "-q xa --regcbopt"),
+        *("-q xa --cover 2", "-q xa --bag 3", "--experimental_full_name_interactions x|a"),
+    ],
+)
+def test_a_vw_model_that_can_use_the_context_starts_untouched_and_without_a_warning(options):
+    own = vowpalwabbit.Workspace(f"--cb_explore_adf --quiet {options}")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        agent = build("vw", model=own)
+    assert agent.model.get_weighted_examples() == own.get_weighted_examples() == 0
+
+
+@pytest.mark.parametrize("options", ["--first 200", "--softmax --lambda 5", "--coin", "--ftrl"])
+def test_a_vw_model_that_pickles_in_silence_goes_on_identically(options):
+    agent = build("vw", model=workspace(options))
+    run(agent, make_env())
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        restored = pickle.loads(pickle.dumps(agent))
+    assert arms(restored, make_env(), seed=1) == arms(agent, make_env(), seed=1)
+    np.testing.assert_allclose(restored.estimates([[0.2, 0.5]]), agent.estimates([[0.2, 0.5]]))
+
+
+@pytest.mark.parametrize("options", ["--bag 4", "--rnd 3", "--nn 3", "--epsilon_decay"])
+def test_a_vw_model_with_state_that_is_not_saved_warns_and_keeps_what_it_learnt(options):
+    agent = build("vw", model=workspace(options))
+    run(agent, make_env(300))
+    with pytest.warns(UserWarning, match="may go on to pull other arms"):
+        restored = pickle.loads(pickle.dumps(agent))
+    contexts = [[0.2, 0.5], [0.8, 0.5]]
+    np.testing.assert_allclose(restored.estimates(contexts), agent.estimates(contexts), atol=0.05)
 
 
 def test_vws_exploration_scales_either_algorithm():
