@@ -173,6 +173,17 @@ def _check_pairing(agent: Any, env: gym.Env) -> None:
         )
     if isinstance(agent, BaseAgent):
         shape, n_arms = env.observation_space.shape, getattr(env.action_space, "n", None)
+        if shape is None or len(shape) != 1:
+            raise ValueError(
+                f"A built-in agent takes a vector as its context, but the env gives "
+                f"{env.observation_space}. Wrap the env in gym.wrappers.FlattenObservation, and "
+                f"use dim={sizes_of(env).dim}."
+            )
+        if n_arms is None:
+            raise ValueError(
+                f"A built-in agent pulls arms by number, but the env takes {env.action_space}. "
+                "Remove the wrapper that changes its actions."
+            )
         if ((agent.dim,), agent.n_arms) != (shape, n_arms):
             raise ValueError(
                 f"The agent was built for dim={agent.dim}, n_arms={agent.n_arms}, but the env has "

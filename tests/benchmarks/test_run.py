@@ -132,3 +132,32 @@ def test_a_monitor_leaves_uniform_plays_regret_known():
     bare, monitored = (run(ucbogram(), env) for env in (make_env(), Monitor(make_env())))
     assert bare.uniform_regret > 0
     assert monitored.uniform_regret == pytest.approx(bare.uniform_regret)
+
+
+@pytest.mark.parametrize(
+    ("wrap", "dim"),
+    [
+        (lambda env: gym.wrappers.FrameStackObservation(env, 3), 6),
+        (lambda env: gym.wrappers.ReshapeObservation(env, (1, 2)), 2),
+        (
+            lambda env: gym.wrappers.TransformObservation(
+                env, lambda x: {"x": x}, gym.spaces.Dict(x=env.observation_space)
+            ),
+            2,
+        ),
+    ],
+)
+def test_contexts_that_are_not_vectors_get_advice_that_works(wrap, dim):
+    env = wrap(gym.make("SmoothBandit-v0", horizon=50))
+    agent = make_agent("linucb", dim=dim, n_arms=2, seed=0)
+    with pytest.raises(ValueError, match=f"FlattenObservation, and use dim={dim}"):
+        run(agent, env)
+    assert run(agent, gym.wrappers.FlattenObservation(env)).horizon == 50
+
+
+def test_actions_that_are_not_arms_are_refused_with_the_cause():
+    env = gym.wrappers.TransformAction(
+        gym.make("SmoothBandit-v0"), np.argmax, gym.spaces.Box(0, 1, (2,))
+    )
+    with pytest.raises(ValueError, match="Remove the wrapper that changes its actions"):
+        run(make_agent("linucb", dim=2, n_arms=2), env)
