@@ -16,6 +16,7 @@ from .feedback import Feedback, Turns
 from .frozen_policy import as_sb3_policy
 from .randomness import AGENT_STREAM
 from .reward_range import RewardRange
+from .reward_size import check_reward, check_rewards
 from .signatures import refuse_unknown_parameters
 from .snapshot import RestoredState, Snapshot
 
@@ -68,6 +69,7 @@ class BaseAgent(ABC):
     """
 
     _reward_range: RewardRange | None = None
+    _n_tiny_rewards = 0
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -96,6 +98,7 @@ class BaseAgent(ABC):
         context, arm = as_context(x, self.dim), as_arm(arm, self.n_arms)
         reward = self._to_unit(as_reward(reward))
         with self._lock:
+            self._n_tiny_rewards = check_reward(reward, self._n_tiny_rewards)
             self._learn(context, arm, reward)
             if self._reward_range:
                 self._reward_range.watch_one(reward, self)
@@ -124,7 +127,7 @@ class BaseAgent(ABC):
             return
         no_steps, all_due = (np.empty(0), np.empty((0, self.n_arms))), np.array([len(rows)])
         with self._lock:
-            self._take(Turns(rows, pulled, self._to_unit(paid), *no_steps, all_due))
+            self._take(Turns(rows, pulled, self._admit(paid), *no_steps, all_due))
 
     def predict(self, observation: ArrayLike, *arguments: Any, **options: Any) -> Any:
         """Act as a Stable-Baselines3 policy does, for `evaluate_policy`, and stay unchanged."""
@@ -148,8 +151,9 @@ class BaseAgent(ABC):
             feedback: When rewards arrive, the same object for a whole episode. By default at once.
         """
         with self._lock:
+            outcomes = self._admit(outcomes)
             draws = self._rng.random(len(contexts))
-            turns = (feedback or Feedback()).turns(contexts, draws, self._to_unit(outcomes))
+            turns = (feedback or Feedback()).turns(contexts, draws, outcomes)
             self._take(turns)
         return turns.arms[len(turns.arms) - len(draws) :]
 
@@ -173,6 +177,12 @@ class BaseAgent(ABC):
 
     def _to_unit(self, rewards: Any) -> Any:
         return self._reward_range.to_unit(rewards) if self._reward_range else rewards
+
+    def _admit(self, rewards: np.ndarray) -> np.ndarray:
+        """The rewards as `_learn` must see them. If their size is refused, nothing has changed."""
+        rewards = self._to_unit(rewards)
+        self._n_tiny_rewards = check_rewards(rewards, self._n_tiny_rewards)
+        return rewards
 
     def _take(self, turns: Turns) -> None:
         played = learnt = 0

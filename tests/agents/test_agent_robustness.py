@@ -231,6 +231,62 @@ def test_it_learns_from_shifted_and_scaled_rewards_if_it_assumes_no_range(name):
     assert_learnt(build(name, horizon=steps).play_block(contexts, 20 + 10 * outcomes), means)
 
 
+def feed(agent, rewards, way):
+    contexts, arms = problem(len(rewards))[0], np.arange(len(rewards)) % 2
+    if way == "update":
+        for pull in zip(contexts, arms, rewards, strict=True):
+            agent.update(*pull)
+    elif way == "update_batch":
+        agent.update_batch(contexts, arms, rewards)
+    else:
+        agent.play_block(contexts, np.c_[rewards, rewards])
+
+
+WAYS = ("update", "update_batch", "play_block")
+
+
+@every_agent
+def test_huge_rewards_and_only_tiny_ones_are_refused_and_change_nothing(name):
+    agent, twin = build(name), build(name)
+    for one in (agent, twin):
+        feed(one, np.tile([1e-200, 0, -1e-160], 10), "update")
+    for way in WAYS:
+        for reward, cause in [(1e200, "overflow"), (-1e200, "overflow"), (1e-200, "vanish")]:
+            with pytest.raises(ValueError, match=f"{cause}. Rescale the rewards"):
+                feed(agent, np.array([reward, 0.0]), way)
+    with pytest.raises(ValueError, match="overflow"):
+        feed(agent, np.array([1.0, 1e200]), "update_batch")
+    assert play(agent, 40) == play(twin, 40)
+    if name not in (*WITHOUT_MODEL, "vw"):  # Vowpal Wabbit's parser misreads the text 1e-200.
+        assert np.isfinite(agent.estimates(problem(5)[0])).all()
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_zeros_and_tiny_rewards_beside_an_ordinary_one_are_learnt(way):
+    agent = build("ucbogram", horizon=1)  # It has one bin.
+    for rewards in (np.zeros(58), np.array([1e-300, 1.0]), np.full(40, 1e-300)):
+        feed(agent, rewards, way)
+    assert 0.01 <= agent.estimates([[0.5, 0.5]]).max() <= 0.1
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("size", [1e-200, 1e200])
+def test_the_size_of_rewards_is_judged_after_their_range_is_mapped(size, way):
+    agent = build("ucbogram", reward_range=(0, size))
+    feed(agent, np.full(50, size), way)
+    assert agent.estimates([[0.5, 0.5]])[0] / size == pytest.approx([1, 1])
+    with pytest.raises(ValueError, match="Rescale the rewards"):
+        feed(build("ucbogram", reward_range=(0, size)), np.ones(50), way)
+
+
+@agents(lambda name: name != "uniform" and not assumes_range(name))
+@pytest.mark.parametrize("size", [1e-99, 1e99])
+def test_it_learns_from_the_least_and_greatest_rewards_allowed_if_it_assumes_no_range(name, size):
+    steps = STEPS.get(name, FEW_STEPS)
+    contexts, means, outcomes = problem(steps)
+    assert_learnt(build(name, horizon=steps).play_block(contexts, size * outcomes), means)
+
+
 @agents(assumes_range)
 def test_told_its_range_it_plays_as_on_the_unit_range_and_otherwise_warns_once(name):
     contexts, _, outcomes = problem(70)

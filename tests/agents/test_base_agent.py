@@ -131,7 +131,7 @@ def feed(agent, rewards, way):
         (np.tile([1, 2], 200), True),
         (np.tile([-1, 1], 200), True),
         (np.r_[np.zeros(400), 100], True),
-        (np.tile([0, 1e200], 4), True),
+        (np.tile([0, 1e99], 4), True),
     ],
 )
 def test_only_rewards_far_outside_the_range_bring_a_warning(rewards, warns, way):

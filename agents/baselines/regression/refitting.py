@@ -9,9 +9,6 @@ from ...core.base import BlockAgent, HasModel
 from ...core.checks import fits_in_memory
 from ...core.storage import with_room
 
-# Sums of squared rewards must stay finite.
-MAX_REWARD = 1e100
-
 
 class PastPulls(NamedTuple):
     """Pulls, in the order in which they arrived."""
@@ -65,8 +62,6 @@ class RefittingAgent(BlockAgent, HasModel):
         self._refit(history, new)
 
     def _store(self, new: PastPulls) -> None:
-        if (largest := np.abs(new.rewards).max()) > MAX_REWARD:
-            raise ValueError(f"A reward of size {largest:g} is over {MAX_REWARD:g}: rescale them.")
         start, end = self._stored, self._stored + len(new.arms)
         self._check_room(end)
         if end > len(self._history.arms):
