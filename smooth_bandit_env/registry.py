@@ -16,6 +16,7 @@ from .instance import Instance
 ENTRY_POINTS = {
     "SmoothBandit-v0": "families.smooth:make",
     "SmoothBanditField-v0": "families.field:make",
+    "SmoothBanditIndex-v0": "families.index:make",
     "SmoothBanditBumps-v0": "families.bumps:make",
     "SmoothBanditIrregularBumps-v0": "families.irregular_bumps:make",
     "SmoothBanditCusp-v0": "families.cusp:make",

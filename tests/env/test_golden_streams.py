@@ -37,9 +37,11 @@ def test_the_stream_is_as_released(case):
     assert found["paid"] == case["paid"]
     # A Matérn mean sums waves of up to 10⁶ cycles, which magnify a context's last bit.
     # A field's angle is a running sum over up to 10⁴ laps.
-    tolerance = {"SmoothBanditMatern-v0": 1e-10, "SmoothBanditField-v0": 1e-9}.get(
-        case["id"], 2e-12
-    )
+    tolerance = {
+        "SmoothBanditMatern-v0": 1e-10,
+        "SmoothBanditField-v0": 1e-9,
+        "SmoothBanditIndex-v0": 1e-9,
+    }.get(case["id"], 2e-12)
     assert found["floats"] == pytest.approx(case["floats"], abs=tolerance, rel=0)
 
 

@@ -57,6 +57,7 @@ def rounded_by_length(contexts):
     [
         ("SmoothBandit-v0", {"dim": 3, "noise": "gaussian"}),
         ("SmoothBanditField-v0", {"alpha": 2}),
+        ("SmoothBanditIndex-v0", {"dim": 21, "n_directions": 3}),
         ("SmoothBanditCustom-v0", {"mean_rewards": rounded_by_length, "noise": "gaussian"}),
     ],
 )
