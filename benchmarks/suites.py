@@ -13,6 +13,20 @@ from .specs.envs import make_env
 
 Folder = str | os.PathLike[str]
 
+# Agents that bin the cube or fit local polynomials are lost in tens of dimensions.
+HIGH_DIMENSIONAL_AGENTS = (
+    "auto-smooth",
+    "forest-ucb",
+    "squarecb",
+    "falcon",
+    "neural-ts",
+    "knn-ucb",
+    "linucb",
+    "lints",
+    "greedy-linear",
+    "uniform",
+)
+
 
 @dataclass(frozen=True)
 class Suite:
@@ -86,23 +100,24 @@ SUITES = MappingProxyType(
             horizon=10_000,
             seeds=2,
         ),
+        "structured": Suite(
+            envs=(
+                "SmoothBanditIndex-v0:dim=10,n_directions=1",
+                "SmoothBanditIndex-v0:dim=20,n_directions=1,n_arms=3,instance_seed=1",
+                "SmoothBanditIndex-v0:dim=100,n_directions=1,instance_seed=2",
+                "SmoothBanditIndex-v0:dim=12,n_directions=2,instance_seed=3",
+                "SmoothBanditIndex-v0:dim=10,n_directions=3,beta=3,instance_seed=4",
+                "SmoothBanditIndex-v0:dim=30,n_directions=2,axis_aligned=true,instance_seed=5",
+            ),
+            horizon=10_000,
+            seeds=5,
+            agents=(*HIGH_DIMENSIONAL_AGENTS, "kernel-ucb", "lasso-bandit"),
+        ),
         "tables": TableSuite(
             envs=tuple(TABLES),
             horizon=10_000,
             seeds=5,
-            # Agents that bin the cube or fit local polynomials are lost in 50 dimensions.
-            agents=(
-                "auto-smooth",
-                "forest-ucb",
-                "squarecb",
-                "falcon",
-                "neural-ts",
-                "knn-ucb",
-                "linucb",
-                "lints",
-                "greedy-linear",
-                "uniform",
-            ),
+            agents=HIGH_DIMENSIONAL_AGENTS,
         ),
     }
 )

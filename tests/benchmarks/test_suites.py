@@ -8,11 +8,14 @@ import re
 import socket
 from urllib.error import URLError
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
 
+from smooth_bandit_agents import make_agent
 from smooth_bandit_agents.registry import AGENTS
+from smooth_bandit_benchmarks import run
 from smooth_bandit_benchmarks.suites import SUITES, suite_named
 
 PINNED = {"adult": 2, "covertype": 3, "magictelescope": 1, "mushroom": 1, "shuttle": 1}
@@ -169,6 +172,22 @@ def test_the_field_suite_has_three_instances_of_each_setting():
     assert (
         len({env.unwrapped.instance.mean_rewards(point).tobytes() for env in problems.values()}) > 9
     )
+
+
+def test_the_structured_suite_hides_one_to_three_directions_in_many_dimensions():
+    suite = suite_named("structured")
+    problems = suite.problems()
+    assert (set(horizons(problems)), suite.seeds) == ({10_000}, 5)
+    shapes = [env.unwrapped.instance.directions.shape for env in problems.values()]
+    assert shapes == [(1, 10), (1, 20), (1, 100), (2, 12), (3, 10), (2, 30)]
+
+
+def test_three_directions_are_learnt_by_an_agent_that_is_handed_the_true_indices():
+    hidden = gym.make("SmoothBanditIndex-v0", dim=100, n_directions=3, horizon=3_000)
+    truth, indices = hidden.unwrapped.instance, gym.spaces.Box(0, 1, (3,), np.float64)
+    revealed = gym.wrappers.TransformObservation(hidden, lambda x: truth.project([x])[0], indices)
+    result = run(make_agent("auto-smooth", dim=3, n_arms=2, horizon=3_000, seed=0), revealed)
+    assert result.regret < 0.2 * result.uniform_regret
 
 
 def test_default_agents_exist():
