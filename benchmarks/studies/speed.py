@@ -21,6 +21,7 @@ from ..specs.recipes import build_agent
 from ..specs.wrappers import bandit_of
 
 WAVE2 = "SmoothBanditReference-v0:problem=wave2"
+WIDEST = "SmoothBanditLinear-v0:dim=256,n_arms=100"
 RBF_LINUCB = "mabwiser:rbf_gamma=2"
 N_ENVS = 256
 REPEATS = 3
@@ -155,6 +156,19 @@ def run_rows(scale: float) -> Iterator[Row]:
     work = "run uniform on SmoothBanditField-v0"
     yield Row(work, _per_step(field, steps), "SmoothBandit-v0", field / stripes, 2)
 
+    def extra_coordinates() -> None:
+        rng = np.random.default_rng(0)
+        for start in range(0, steps, 2**13):
+            rng.random((min(2**13, steps - start), 19))
+
+    index, field, drawing = _least_seconds(
+        _running("uniform", steps, "SmoothBanditIndex-v0:dim=20,n_directions=1"),
+        _running("uniform", steps, "SmoothBanditField-v0:dim=1"),
+        extra_coordinates,
+    )
+    work, against = "run uniform on SmoothBanditIndex-v0", "the field, net of 19 draws"
+    yield Row(work, _per_step(index, steps), against, (index - drawing) / field, 2)
+
 
 def peer_rows(scale: float) -> Iterator[Row]:
     """Needs the `peers` extra. The peer's cost per step does not depend on the horizon."""
@@ -190,7 +204,7 @@ def _alone(env: str, steps: int) -> list[float]:
 
 
 def long_rows(scale: float) -> Iterator[Row]:
-    """The longest run, peak memory, and the gain from a second process."""
+    """The longest run, peak memory, the widest problem, and the gain from a second process."""
     short, long, wide = (int(steps * scale) for steps in (1e7, 1e9, 1e6))
     (early, _), (late, peak) = _alone(WAVE2, short), _alone(WAVE2, long)
     work, ratio = f"smooth-bandit, T={long:,}", (late / long) / (early / short)
@@ -198,6 +212,10 @@ def long_rows(scale: float) -> Iterator[Row]:
     yield Row(work, f"{peak / 1e9:.2f} GB", "0.5 GB", peak / 0.5e9, 1)
     _, peak = _alone("SmoothBandit-v0:dim=5", wide)
     yield Row(f"smooth-bandit, d=5, T={wide:,}", f"{peak / 1e9:.2f} GB", "2 GB", peak / 2e9, 1)
+
+    steps = max(10, int(1_000 * scale))
+    (taken,) = _least_seconds(_running("auto-smooth", steps, WIDEST), repeats=1)
+    yield Row(f"auto-smooth, d=256, 100 arms, T={steps:,}", f"{taken:.2f} s", "5 s", taken / 5, 1)
 
     seconds = []
     for jobs in (1, 2):
