@@ -16,6 +16,8 @@ from sklearn.tree import ExtraTreeRegressor
 
 from smooth_bandit_agents import make_agent
 from smooth_bandit_agents.baselines.regression import forests
+from smooth_bandit_agents.baselines.regression.evidence import Evidence, relevant_share
+from smooth_bandit_agents.baselines.regression.owed_pulls import owed_pulls
 from smooth_bandit_agents.core.feedback import Feedback
 
 NAMES = ["forest-ucb", "squarecb", "falcon", "neural-ts"]
@@ -159,6 +161,95 @@ def test_falcon_follows_its_definition():
     check_against(naive, agent, streams(agent)[0], 300, interval=1)
 
 
+def naive_share(logged, met):
+    hits = sum(
+        min(math.dist(x, y) for y in logged) <= sorted(math.dist(x, y) for y in met)[1] for x in met
+    )
+    return min(1, (len(met) - 1) * hits / (len(met) - hits) / len(logged)) if hits < len(met) else 1
+
+
+def naive_owed_pulls(pulls, counted, clock):
+    paid = [np.array([reward for _, pulled, reward in pulls if pulled == arm]) for arm in range(K)]
+    rewards = np.concatenate(paid)
+    setbacks = np.mean(rewards < max(rewards)) if max(len(set(own)) for own in paid) > 1 else 1
+    owed = math.floor(min(2 * math.sqrt(clock), setbacks * clock / 10) / K)
+
+    def in_doubt(own):
+        deviations = own - own.mean() if len(set(own)) > 1 else None
+        return deviations is None or sum(deviations**2) ** 2 < 5 * sum(deviations**4)
+
+    return [a for a in range(K) if counted[a] < owed and in_doubt(paid[a])], 2 * owed / clock
+
+
+def lopsided_log():
+    """Arm 0 all over the square, and arms 1 and 2 on a part of it. Arm 2 pays nothing."""
+    rng = np.random.default_rng(2)
+    contexts, arms = rng.random((128, 2)), np.arange(128) % K
+    contexts *= np.array([[1], [0.6], [0.1]])[arms]
+    return contexts, arms, np.where(arms < 2, rng.random(128), 0)
+
+
+def test_falcon_discounts_a_log_and_pays_owed_pulls_as_defined():
+    agent, log = build("falcon", regressor=Ridge()), lopsided_log()
+    agent.update_batch(*log)
+    pulls, draws = list(zip(*log, strict=True)), streams(agent)[0]
+    naive = NaiveInverseGaps(lambda t: 5 * math.sqrt(K * t), growth=0)
+    logged, met, n_forced = [log[0][log[1] == arm] for arm in range(K)], [], 0
+    for x, outcomes in zip(*game(600), strict=True):
+        if len(met).bit_count() <= 1:  # Epochs end at 0, 1, 2, 4, ... of the agent's own pulls.
+            worth = [len(c) * (naive_share(c, met[-256:]) if len(met) > 1 else 1) for c in logged]
+            own = np.bincount([arm for _, arm, _ in pulls[128:]], minlength=K)
+            naive.t = len(met) + K * min(worth) if met else 128
+            naive.spread = 2 * np.std([reward for _, _, reward in pulls])
+            naive.refit(pulls, 0)
+            owed, chance = naive_owed_pulls(pulls, own + worth, naive.t)
+        draw, total = draws.random(), len(owed) * chance
+        n_forced += draw < total
+        if draw < total:
+            arm = owed[int(draw / chance)]
+        else:
+            arm = naive.choose(x, (draw - total) / (1 - total))
+        assert agent.act(x) == arm, len(met)
+        reward = outcomes[arm] + 2 if arm < 2 else 0.0
+        agent.update(x, arm, reward)
+        pulls.append((x, arm, reward))
+        met.append(x)
+    assert n_forced > 0
+
+
+@pytest.mark.parametrize("dim", [1, 20])
+def test_a_log_counts_as_far_as_it_covers_the_contexts_met(dim):
+    rng = np.random.default_rng(0)
+    logged, met = rng.random((1_000, dim)), rng.random((256, dim))
+    assert relevant_share(logged, met) > 0.7
+    assert relevant_share(0.3 * logged, met) < 0.15
+    assert relevant_share(met.round(), met.round()) == 1  # Repeated contexts are covered.
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_log_of_all_arms_and_contexts_still_helps(name):
+    contexts, outcomes = game(2_300)
+    gaps, arms = game(2_300, noise=0)[1][2_000:], np.arange(2_000) % K
+    gaps = gaps.max(axis=1, keepdims=True) - gaps
+    options = {"forest-ucb": {"n_trees": 5}, "squarecb": {"regressor": KNeighborsRegressor(20)}}
+    cold, warm = (build(name, **options.get(name, {})) for _ in range(2))
+    warm.update_batch(contexts[:2_000], arms, outcomes[np.arange(2_000), arms])
+    cold_regret, warm_regret = (
+        gaps[np.arange(300), agent.play_block(contexts[2_000:], outcomes[2_000:])].sum()
+        for agent in (cold, warm)
+    )
+    assert warm_regret < cold_regret / 2
+
+
+@pytest.mark.parametrize(("chance", "owed"), [(1.0, 66), (0.9, 33), (0.99, 3)])
+def test_an_arm_that_never_pays_is_owed_less_beside_one_that_seldom_loses(chance, owed):
+    arms = np.r_[np.zeros(9_998, int), 1, 2]
+    rewards = 1.0 * (np.arange(10_000) < 9_998 * chance)
+    evidence = Evidence(np.bincount(arms), np.zeros(K), 10_000)
+    in_doubt, each = owed_pulls(arms, rewards, evidence)
+    assert in_doubt.tolist() == [1, 2] and each == pytest.approx(2 * owed / 10_000)
+
+
 def test_tied_leaders_share_what_the_other_arms_leave():
     agent = build("falcon", gamma_scale=0.25)
     agent.update_batch([[0.5, 0.5]] * 4, [0, 0, 1, 2], [0, 0, 1, 1])
@@ -219,6 +310,7 @@ def test_neural_ts_follows_its_definition():
 
 
 @pytest.mark.parametrize(("batch", "delay"), [(1, 7), (33, 50)])
+@pytest.mark.parametrize("after_log", [False, True])
 @pytest.mark.parametrize(
     ("name", "parameters"),
     [
@@ -228,15 +320,21 @@ def test_neural_ts_follows_its_definition():
         ("neural-ts", {"training_steps": 1}),
     ],
 )
-def test_blocks_pull_what_stepping_pulls(name, parameters, batch, delay):
+def test_blocks_pull_what_stepping_pulls(name, parameters, after_log, batch, delay):
     contexts, outcomes = game(500)
-    stepped, arms, arrived = build(name, **parameters), [], 0
+    stepped, agent = build(name, **parameters), build(name, **parameters)
+    if after_log:
+        outcomes = (outcomes + 2) * [1, 1, 0]  # So that arm 2 is owed pulls.
+        agent.update_batch(*lopsided_log())
+        for pull in zip(*lopsided_log(), strict=True):
+            stepped.update(*pull)
+    arms, arrived = [], 0
     for step, x in enumerate(contexts):
         while step % batch == 0 and arrived + 1 + delay <= step:
             stepped.update(contexts[arrived], arms[arrived], outcomes[arrived, arms[arrived]])
             arrived += 1
         arms.append(stepped.act(x))
-    agent, feedback = build(name, **parameters), Feedback(batch, delay)
+    feedback = Feedback(batch, delay)
     blocks = [agent.play_block(contexts[s], outcomes[s], feedback) for s in np.s_[:211, 211:]]
     assert np.concatenate(blocks).tolist() == arms
 

@@ -24,6 +24,9 @@ class GreedyFirst(StagedAgent):
     step t, it hands over for good to a fresh `OLSBandit`. The authors count the intercept in d,
     hence d + 1.
 
+    The published q = 1 forces an arm only once in each doubling of time, so an arm whose rewards
+    are rare can be lost for thousands of steps. The tuned preset forces more pulls.
+
     Args:
         dim, n_arms: The length of a context, and the number of arms.
         horizon: The number of steps T. It is not used.

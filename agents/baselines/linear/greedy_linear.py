@@ -57,6 +57,9 @@ class GreedyLinear(CompiledAgent, HasModel):
     here because an untried arm predicts 0: with positive rewards, the first arm to pay would be
     pulled for ever.
 
+    Greed is its definition, so it can lose for good an arm whose rewards are rare and whose warm-up
+    pays nothing.
+
     Args:
         dim, n_arms: The length of a context, and the number of arms.
         horizon: The number of steps T. It is not used.

@@ -74,6 +74,9 @@ class LassoBandit(ForcedSamplingAgent):
     steps. The intercept is an addition, and is not penalised. The "published" q = 1, h = 5 and
     λ₁ = λ₂ = 0.05 are customary values, which were not checked against the paper.
 
+    The published q = 1 forces an arm only once in each doubling of time, so an arm whose rewards
+    are rare can be lost for thousands of steps. The tuned preset forces more pulls.
+
     Args:
         dim, n_arms: The length of a context, and the number of arms.
         horizon: The number of steps T. It is not used.

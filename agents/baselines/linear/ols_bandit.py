@@ -65,6 +65,9 @@ class OLSBandit(ForcedSamplingAgent):
     The published q = 1 and h = 5 are those of Bastani, Bayati and Khosravi's experiments.
     A forced pull that a log has displaced is made up for at once.
 
+    The published q = 1 forces an arm only once in each doubling of time, so an arm whose rewards
+    are rare can be lost for thousands of steps. The tuned preset forces more pulls.
+
     Args:
         dim, n_arms: The length of a context, and the number of arms.
         horizon: The number of steps T. It is not used.

@@ -13,7 +13,8 @@ class FALCON(InverseGapAgent):
     The regressors are fitted to all pulls when there are τ = 1, 2, 4, 8, ... of them. Until the
     next fit, an arm predicted to trail the leader by `gap` is pulled with probability
     1/(K + γ·gap/s), where γ = gamma_scale·√(Kτ), and s is twice the standard deviation of the τ
-    rewards. The leader gets the rest. docs/rivals.md lists the departures.
+    rewards. The leader gets the rest. docs/rivals.md lists the departures, which include
+    guards against rare rewards and lopsided logs.
 
     Args:
         dim, n_arms, horizon, seed: As for every agent. A step costs a prediction for each arm.
@@ -52,4 +53,4 @@ class FALCON(InverseGapAgent):
         self._set_oracle(regressor, growth=0.0)
 
     def _gamma(self) -> float:
-        return self._gamma_scale * math.sqrt(self.n_arms * self._t)
+        return self._gamma_scale * math.sqrt(self.n_arms * self._evidence.clock)

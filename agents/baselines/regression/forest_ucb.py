@@ -18,7 +18,8 @@ class ForestUCB(RefittingAgent):
 
     After t rewards, N of them its own, an arm's index is its trees' mean + exploration·(their
     standard deviation) + bonus·s·√(log t/N), where s is twice the standard deviation of all
-    rewards. Ties are broken at random. docs/rivals.md says how this differs from their TEUCB.
+    rewards. Ties are broken at random. docs/rivals.md says how this differs from their TEUCB, and
+    how it guards against rare rewards and lopsided logs.
 
     Args:
         dim, n_arms, horizon, seed: As for every agent. A step costs O(n_arms·n_trees·depth).
@@ -64,16 +65,17 @@ class ForestUCB(RefittingAgent):
             self.dim, self.n_arms, self.horizon, growth, n_trees, max_features, leaf_size
         )
 
-    def _choose_block(self, contexts: np.ndarray, draws: np.ndarray) -> np.ndarray:
-        if self._pulls.min() < self._first_pulls:
-            return sample_arms(self._pulls[None] < self._first_pulls, draws)
+    def _choose_by_model(self, contexts: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        pulls, t = self._evidence.counted, self._evidence.clock
+        if pulls.min() < self._first_pulls:
+            return sample_arms(pulls[None] < self._first_pulls, draws)
         means, deviations = self._forests.predict_with_deviations(contexts, self._mean)
-        bonuses = self._bonus * self._spread * np.sqrt(math.log(self._t) / self._pulls)
+        bonuses = self._bonus * self._spread * np.sqrt(math.log(t) / pulls)
         indices = means + self._exploration * deviations + bonuses
         return sample_arms(leaders(indices, self._spread), draws)
 
     def _refit(self, history: PastPulls, new: PastPulls) -> None:
-        self._forests.learn(history, new, self._pulls, self._fit_rng)
+        self._forests.learn(history, new, self._evidence, self._fit_rng)
 
     def _estimate(self, contexts: np.ndarray) -> np.ndarray:
         return self._forests.predict(contexts, self._mean)

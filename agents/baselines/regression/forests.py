@@ -14,6 +14,7 @@ from sklearn.tree import ExtraTreeRegressor
 from ...core.checks import fits_in_memory, positive, whole_number
 from ...core.jit import compiled, helper
 from ...core.presets import ends_in_time
+from .evidence import Evidence
 from .refitting import PastPulls, spread_of
 
 MAX_TREES = 10_000
@@ -47,6 +48,8 @@ class Forests:
     seeing it. An arm's trees are grown afresh whenever its pulls have grown by the share `growth`.
     """
 
+    _clock = 0.0  # That of the evidence at the last call of `learn`.
+
     def __init__(
         self,
         dim: int,
@@ -77,23 +80,31 @@ class Forests:
         return int(self._sizes[self._errors.argmin()])
 
     def learn(
-        self, history: PastPulls, new: PastPulls, pulls: np.ndarray, rng: np.random.Generator
+        self, history: PastPulls, new: PastPulls, evidence: Evidence, rng: np.random.Generator
     ) -> None:
-        """Take in `new`, the end of `history`, after which each arm has so many `pulls`."""
+        """Take in `new`, the end of `history`, whose worth is `evidence`."""
         # An error's weight is in effect its time, since the best size changes as the data grow.
-        self._errors *= 1 - len(new.arms) / len(history.arms)
+        self._errors *= max(0.0, 1 - len(new.arms) / evidence.clock)
+        if evidence.clock < self._clock:  # A log has been discounted, and so are its errors.
+            self._errors *= evidence.clock / self._clock
+        self._clock = evidence.clock
         arms = np.unique(new.arms).tolist()
         for arm in arms:
             if arm in self._forests:
                 contexts, _, rewards = new.rows(new.arms == arm)
                 contexts = contexts.astype(np.float32)
-                _score_and_tally(*self._forests[arm], contexts, rewards, self._sizes, self._errors)
+                forest = self._forests[arm]
+                if evidence.counted[arm] > evidence.clock:
+                    # A log has put this arm far ahead. Its best size would be too large for others.
+                    _tally(*forest, contexts, rewards)
+                else:
+                    _score_and_tally(*forest, contexts, rewards, self._sizes, self._errors)
         for arm in arms:
-            if pulls[arm] >= (1 + self._growth) * self._grown_on[arm]:
-                self._check_room(np.minimum(pulls, MAX_SAMPLE).sum())
+            if evidence.has_grown(arm, self._grown_on[arm], self._growth):
+                self._check_room(np.minimum(evidence.pulls, MAX_SAMPLE).sum())
                 contexts, _, rewards = history.rows(history.arms == arm)
                 self._forests[arm] = self._grow(contexts.astype(np.float32), rewards, rng)
-                self._grown_on[arm] = pulls[arm]
+                self._grown_on[arm] = evidence.pulls[arm]
 
     def predict(self, contexts: np.ndarray, untried: float) -> np.ndarray:
         """Each arm's mean over its trees, shape (n, n_arms), or `untried` if it has none."""

@@ -25,7 +25,7 @@ class InverseGapAgent(RefittingAgent):
     def _gamma(self) -> float:
         """γ, for gaps in units of the rewards' spread."""
 
-    def _choose_block(self, contexts: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    def _choose_by_model(self, contexts: np.ndarray, draws: np.ndarray) -> np.ndarray:
         means = self._estimate(contexts)
         gaps = (means.max(axis=1, keepdims=True) - means) / self._spread
         leading = leaders(means, self._spread)
@@ -35,7 +35,7 @@ class InverseGapAgent(RefittingAgent):
         return sample_arms(probabilities, draws)
 
     def _refit(self, history: PastPulls, new: PastPulls) -> None:
-        self._oracle.learn(history, new, self._pulls, self._fit_rng)
+        self._oracle.learn(history, new, self._evidence, self._fit_rng)
 
     def _estimate(self, contexts: np.ndarray) -> np.ndarray:
         return self._oracle.predict(contexts, self._mean)

@@ -17,6 +17,8 @@ MINIBATCH = 128
 MAX_WIDTH = 2_000
 # A feature that hardly varies, such as a rare category, is not blown up to a deviation of 1.
 MIN_DEVIATION = 0.1
+# The network starts afresh when a log's discount leaves an arm this share of its pulls.
+RESTART_SHARE = 0.1
 
 
 class NeuralTS(RefittingAgent):
@@ -24,7 +26,8 @@ class NeuralTS(RefittingAgent):
 
     Arm a's mean is f = v·relu(W_a z), where z is the standardised context and a 1. With g the
     gradient of f in the weights, and U = λ + Σg² over past pulls, weight by weight, it pulls the
-    arm with the largest draw from N(f, ν²·λ·Σg²/U). docs/rivals.md lists the departures.
+    arm with the largest draw from N(f, ν²·λ·Σg²/U). docs/rivals.md lists the departures, which
+    include guards against rare rewards and lopsided logs.
 
     Args:
         dim, n_arms, horizon, seed: As for every agent. A step costs O(n_arms·dim·width).
@@ -45,6 +48,7 @@ class NeuralTS(RefittingAgent):
         "exploration": (0.05, 0.15, 0.45),
         "ridge": (0.1, 1.0),
     }
+    _most_counted: np.ndarray | float = 0.0  # Each arm's most pulls that this network has trusted.
 
     def __init__(
         self,
@@ -70,7 +74,9 @@ class NeuralTS(RefittingAgent):
         rows_trained_on = MINIBATCH * self._training_steps * math.sqrt(steps / 1000) * 2 / INTERVAL
         cure = "Lower the horizon, width or training_steps."
         ends_in_time(n_weights * (2 * steps + rows_trained_on), "NeuralTS", cure)
+        self._start_network(width)
 
+    def _start_network(self, width: int) -> None:
         # Every arm starts from the same weights, so that none is favoured.
         first = self._fit_rng.normal(0, 1 / math.sqrt(self.dim + 1), (self.dim + 1, width))
         self._hidden = np.stack([first] * self.n_arms)
@@ -78,6 +84,7 @@ class NeuralTS(RefittingAgent):
         self._hidden_precision = np.full(self._hidden.shape, self._ridge)
         self._output_precision = np.full(width, self._ridge)
         self._centre, self._deviation = np.full(self.dim, 0.5), np.ones(self.dim)
+        self._most_counted = 0.0
 
         # PyTorch trains these copies. NumPy plays, since it is much the quicker for one context.
         torch = library("torch", "neural")
@@ -88,7 +95,7 @@ class NeuralTS(RefittingAgent):
             ]
         self._optimiser = torch.optim.Adam(self._tensors, fused=True)
 
-    def _choose_block(self, contexts: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    def _choose_by_model(self, contexts: np.ndarray, draws: np.ndarray) -> np.ndarray:
         # Each step's one draw seeds its arms' noise.
         seeds = (draws * 2**53).astype(np.int64).tolist()
         noise = np.array([np.random.default_rng(seed).normal(size=self.n_arms) for seed in seeds])
@@ -109,29 +116,48 @@ class NeuralTS(RefittingAgent):
         return self._mean + self._spread * np.column_stack(means)
 
     def _refit(self, history: PastPulls, new: PastPulls) -> None:
-        for arm in np.unique(new.arms).tolist():
-            inputs = self._inputs(new.contexts[new.arms == arm])
+        if (self._evidence.counted < RESTART_SHARE * self._most_counted).any():
+            # Training on the log may have switched an arm's units off elsewhere, for good.
+            self._start_network(len(self._output))
+        self._most_counted = np.maximum(self._most_counted, self._evidence.counted)
+        counts = self._origins.counts(history.arms)
+        if 0 < self._origins.n_own < self._t:  # Logged pulls may now count for more or less.
+            self._hidden_precision[:] = self._output_precision[:] = self._ridge
+            new = history
+        self._add_to_precisions(new, counts[-len(new.arms) :])
+        self._centre = np.average(history.contexts, axis=0, weights=counts)
+        variance = np.average((history.contexts - self._centre) ** 2, axis=0, weights=counts)
+        self._deviation = np.maximum(np.sqrt(variance), MIN_DEVIATION)
+        # An arm that a log has put far ahead must not crowd the others out of the minibatches.
+        clock = self._evidence.clock
+        scales = clock / np.maximum(self._evidence.counted, clock)
+        self._train(history, counts * scales[history.arms])
+
+    def _add_to_precisions(self, pulls: PastPulls, counts: np.ndarray) -> None:
+        for arm in np.unique(pulls.arms).tolist():
+            rows = pulls.arms == arm
+            inputs, count = self._inputs(pulls.contexts[rows]), counts[rows, None]
             units = self._units(inputs, arm)
-            self._hidden_precision[arm] += (inputs**2).T @ (units > 0) * self._output**2
-            self._output_precision += (units**2).sum(axis=0)
-        self._centre = history.contexts.mean(axis=0)
-        self._deviation = np.maximum(history.contexts.std(axis=0), MIN_DEVIATION)
-        self._train(history)
+            self._hidden_precision[arm] += (count * inputs**2).T @ (units > 0) * self._output**2
+            self._output_precision += (count * units**2).sum(axis=0)
 
     @torch_defaults()
-    def _train(self, history: PastPulls) -> None:
-        """Go on from the present weights, with minibatches from the whole history."""
+    def _train(self, history: PastPulls, counts: np.ndarray) -> None:
+        """Go on from the present network, with minibatches drawn in proportion to `counts`."""
         import torch
 
         if self._tensors[0].is_inference():  # The agent was loaded inside `inference_mode`.
             self._tensors, self._optimiser = copy.deepcopy((self._tensors, self._optimiser))
         hidden, output = self._tensors
-        n_steps = max(2, int(self._training_steps * math.sqrt(self._t / 1000)))
+        t = float(counts.sum())
+        n_steps = max(2, int(self._training_steps * math.sqrt(t / 1000)))
+        chances = counts / t if counts.min() < 1 else None
+        minibatches = self._fit_rng.choice(self._t, (n_steps, MINIBATCH), p=chances)
         settings = self._optimiser.param_groups[0]
-        settings["weight_decay"] = self._ridge / self._t
-        for step in range(n_steps):
+        settings["weight_decay"] = self._ridge / t
+        for step, rows in enumerate(minibatches):
             settings["lr"] = self._learning_rate * (1 - step / n_steps)
-            contexts, arms, rewards = history.rows(self._fit_rng.integers(self._t, size=MINIBATCH))
+            contexts, arms, rewards = history.rows(rows)
             # The paper's encoding: the context in its arm's block, and zeros elsewhere.
             blocks = np.zeros((MINIBATCH, self.n_arms, self.dim + 1), np.float32)
             blocks[np.arange(MINIBATCH), arms] = self._inputs(contexts)

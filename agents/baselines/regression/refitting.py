@@ -1,13 +1,16 @@
 """Agents that keep every pull, and bring their model up to date at lengthening intervals."""
 
 from abc import abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.base import BlockAgent, HasModel
 from ...core.checks import fits_in_memory
+from ...core.feedback import Turns
 from ...core.storage import with_room
+from .evidence import Evidence, PullOrigins
+from .owed_pulls import owed_pulls
 
 
 class PastPulls(NamedTuple):
@@ -24,9 +27,11 @@ class PastPulls(NamedTuple):
 class RefittingAgent(BlockAgent, HasModel):
     """After a refit on t pulls, the policy is frozen for the next max(1, ⌊interval·t⌋).
 
-    A subclass writes `_refit`, `_choose_block` and `_estimate`. As of the last refit, `_t` is the
-    number of pulls, `_pulls` each arm's, `_mean` the mean reward, and `_spread` twice the rewards'
-    standard deviation. That is 1 for a fair coin, and frees the agents' constants from any unit.
+    The agent's own pulls are also counted apart in this way, so that a long log cannot freeze it.
+
+    A subclass writes `_refit`, `_choose_by_model` and `_estimate`. As of the last refit, `_t` is
+    the number of pulls, `_evidence` their worth, `_mean` the mean reward, and `_spread` twice the
+    rewards' standard deviation. That is 1 for a fair coin, and frees the constants from any unit.
     """
 
     def __init__(
@@ -38,26 +43,65 @@ class RefittingAgent(BlockAgent, HasModel):
         # Fits have a stream of their own, since a block takes all its draws before any refit.
         self._fit_rng = self._rng.spawn(1)[0]
         self._history = PastPulls(np.empty((0, self.dim)), np.empty(0, np.int64), np.empty(0))
-        self._stored, self._next_refit = 0, 1
-        self._t, self._pulls = 0, np.zeros(self.n_arms, np.int64)
+        self._stored, self._next_refit, self._t = 0, 1, 0
         self._mean, self._spread = 0.0, 1.0
+        self._start_counting(np.zeros(self.n_arms, np.int64))
+
+    def __setstate__(self, state: Any) -> None:
+        super().__setstate__(state)
+        if "_pulls" in vars(self):  # Release 0.2 took every pull for the agent's own.
+            self._start_counting(vars(self).pop("_pulls"))
+
+    def _start_counting(self, pulls: np.ndarray) -> None:
+        self._origins = PullOrigins(self.n_arms, n_own=self._stored)
+        self._next_own_refit = self._next_refit
+        self._evidence = Evidence(pulls, np.zeros(self.n_arms), self._t)
+        self._owed_arms, self._owed_chance = np.empty(0, np.int64), 0.0
 
     @abstractmethod
     def _refit(self, history: PastPulls, new: PastPulls) -> None:
         """Bring the model up to date with `history`, of which it has yet to see `new`."""
 
+    @abstractmethod
+    def _choose_by_model(self, contexts: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        """An arm for each context, by the agent's own rule for exploring."""
+
+    def _choose_block(self, contexts: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        if not len(self._owed_arms):
+            return self._choose_by_model(contexts, draws)
+        # The lowest draws go to the arms that are owed pulls. The rest are stretched to [0, 1).
+        ends = self._owed_chance * np.arange(1, len(self._owed_arms) + 1)
+        arms = self._choose_by_model(contexts, (draws - ends[-1]).clip(0) / (1 - ends[-1]))
+        forced = draws < ends[-1]
+        arms[forced] = self._owed_arms[ends.searchsorted(draws[forced], side="right")]
+        return arms
+
+    def _count_pulls(self, n: int) -> None:
+        self._origins.awaited += n
+
     def _frozen_steps(self) -> int:
         return self._next_refit - self._stored
 
+    def _advance(self, turns: Turns, played: int, learnt: int, stop: int) -> tuple[int, int]:
+        if self._origins.awaited or played < len(turns.draws):  # Own rewards may come next.
+            stop = min(stop, learnt + self._next_own_refit - self._origins.n_own)
+        return super()._advance(turns, played, learnt, stop)
+
     def _learn_block(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
         self._store(PastPulls(contexts, arms, rewards))
-        if self._stored < self._next_refit:
+        self._origins.receive(len(arms))
+        if self._stored < self._next_refit and self._origins.n_own < self._next_own_refit:
             return
         history = self._history.rows(slice(self._stored))
         new = history.rows(slice(self._t, None))
         self._t = self._stored
-        self._next_refit = self._t + max(1, int(self._interval * self._t))
-        self._pulls += np.bincount(new.arms, minlength=self.n_arms)
+        self._next_refit, self._next_own_refit = (
+            count + max(1, int(self._interval * count)) for count in (self._t, self._origins.n_own)
+        )
+        self._evidence = self._origins.weigh(history.contexts, history.arms)
+        self._owed_arms, self._owed_chance = owed_pulls(
+            history.arms, history.rewards, self._evidence
+        )
         self._mean, self._spread = float(history.rewards.mean()), spread_of(history.rewards)
         self._refit(history, new)
 

@@ -8,6 +8,7 @@ from sklearn.base import clone, is_classifier
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
 
+from .evidence import Evidence
 from .refitting import PastPulls
 
 # Many regressors refuse a small sample, and the arm's mean reward then stands in. A refusal of so
@@ -31,14 +32,14 @@ class Regressors:
         self._fitted_on = np.zeros(n_arms, np.int64)
 
     def learn(
-        self, history: PastPulls, new: PastPulls, pulls: np.ndarray, rng: np.random.Generator
+        self, history: PastPulls, new: PastPulls, evidence: Evidence, rng: np.random.Generator
     ) -> None:
-        """Take in `new`, the end of `history`, after which each arm has so many `pulls`."""
+        """Take in `new`, the end of `history`, whose worth is `evidence`."""
         for arm in np.unique(new.arms).tolist():
-            if pulls[arm] >= (1 + self._growth) * self._fitted_on[arm]:
+            if evidence.has_grown(arm, self._fitted_on[arm], self._growth):
                 contexts, _, rewards = history.rows(history.arms == arm)
                 self._models[arm] = self._fit(contexts, rewards, int(rng.integers(2**32)))
-                self._fitted_on[arm] = pulls[arm]
+                self._fitted_on[arm] = evidence.pulls[arm]
 
     def predict(self, contexts: np.ndarray, untried: float) -> np.ndarray:
         """Each arm's prediction, shape (n, n_arms), or `untried` if it has no pulls."""

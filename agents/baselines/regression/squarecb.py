@@ -14,7 +14,8 @@ class SquareCB(InverseGapAgent):
 
     After t rewards, an arm predicted to trail the leader by `gap` is pulled with probability
     1/(K + γ·gap/s), where γ = gamma_scale·t^gamma_exponent, and s is twice the standard deviation
-    of all rewards. The leader gets the rest. docs/rivals.md lists the departures.
+    of all rewards. The leader gets the rest. docs/rivals.md lists the departures, which include
+    guards against rare rewards and lopsided logs.
 
     Args:
         dim, n_arms, horizon, seed: As for every agent. A step costs a prediction for each arm.
@@ -54,4 +55,4 @@ class SquareCB(InverseGapAgent):
         self._set_oracle(regressor, positive("growth", growth, or_zero=True))
 
     def _gamma(self) -> float:
-        return self._gamma_scale * self._t**self._gamma_exponent
+        return self._gamma_scale * self._evidence.clock**self._gamma_exponent
