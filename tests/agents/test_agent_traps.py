@@ -10,7 +10,12 @@ import smooth_bandit_env  # noqa: F401
 from smooth_bandit_agents import make_agent
 from smooth_bandit_agents.registry import AGENTS, agent_class
 
-NAMES = [name for name, location in AGENTS.items() if not location.startswith("adapters")]
+LEFT_OUT = {
+    "vw": "Vowpal Wabbit's own exploration fails all three cases.",
+    "sb3-dqn": "DQN's schedule for epsilon counts logged steps too, and it trains slowly.",
+    "sb3-ppo": "It trains too slowly for these tests.",
+}
+NAMES = [name for name in AGENTS if name not in LEFT_OUT]
 # Smaller models, which fall into the same traps and are quicker.
 QUICK = {"forest-ucb": {"n_trees": 10}, "neural-ts": {"width": 32, "training_steps": 10}}
 

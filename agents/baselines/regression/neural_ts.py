@@ -17,7 +17,7 @@ MINIBATCH = 128
 MAX_WIDTH = 2_000
 # A feature that hardly varies, such as a rare category, is not blown up to a deviation of 1.
 MIN_DEVIATION = 0.1
-# The network starts afresh when a log's discount leaves an arm this share of its pulls.
+# The network starts afresh when a log turns out to be worth less than this share of its length.
 RESTART_SHARE = 0.1
 
 
@@ -48,7 +48,7 @@ class NeuralTS(RefittingAgent):
         "exploration": (0.05, 0.15, 0.45),
         "ridge": (0.1, 1.0),
     }
-    _most_counted: np.ndarray | float = 0.0  # Each arm's most pulls that this network has trusted.
+    _highest_clock = 0.0  # The most steps that this network's pulls were taken to be worth.
 
     def __init__(
         self,
@@ -84,7 +84,7 @@ class NeuralTS(RefittingAgent):
         self._hidden_precision = np.full(self._hidden.shape, self._ridge)
         self._output_precision = np.full(width, self._ridge)
         self._centre, self._deviation = np.full(self.dim, 0.5), np.ones(self.dim)
-        self._most_counted = 0.0
+        self._highest_clock = 0.0
 
         # PyTorch trains these copies. NumPy plays, since it is much the quicker for one context.
         torch = library("torch", "neural")
@@ -116,10 +116,11 @@ class NeuralTS(RefittingAgent):
         return self._mean + self._spread * np.column_stack(means)
 
     def _refit(self, history: PastPulls, new: PastPulls) -> None:
-        if (self._evidence.counted < RESTART_SHARE * self._most_counted).any():
-            # Training on the log may have switched an arm's units off elsewhere, for good.
+        clock = self._evidence.clock
+        if clock < RESTART_SHARE * self._highest_clock:
+            # Training on the log may have switched off, for good, units that are now needed.
             self._start_network(len(self._output))
-        self._most_counted = np.maximum(self._most_counted, self._evidence.counted)
+        self._highest_clock = max(self._highest_clock, clock)
         counts = self._origins.counts(history.arms)
         if 0 < self._origins.n_own < self._t:  # Logged pulls may now count for more or less.
             self._hidden_precision[:] = self._output_precision[:] = self._ridge
@@ -129,7 +130,6 @@ class NeuralTS(RefittingAgent):
         variance = np.average((history.contexts - self._centre) ** 2, axis=0, weights=counts)
         self._deviation = np.maximum(np.sqrt(variance), MIN_DEVIATION)
         # An arm that a log has put far ahead must not crowd the others out of the minibatches.
-        clock = self._evidence.clock
         scales = clock / np.maximum(self._evidence.counted, clock)
         self._train(history, counts * scales[history.arms])
 
