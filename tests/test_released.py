@@ -15,7 +15,7 @@ REGRETS = {version: facts["regret_of_next_400_steps"] for version, facts in EXPE
 # Their methods have been improved, so they keep what they learnt but pull other arms.
 IMPROVED = {
     "0.1.0": ("auto-smooth", "smooth-bandit", "sacb"),  # SACB hands over to SmoothBandit.
-    "0.2.0": ("auto-smooth",),
+    "0.2.0": ("auto-smooth", "smooth-bandit"),
 }
 
 

@@ -4,6 +4,7 @@ A row of sums holds Σ u^r up to twice the degree, then Σ y·u^r up to the degr
 is the offset from the row's own centre, which keeps high degrees accurate in small balls.
 """
 
+import copy
 import functools
 import itertools
 import math
@@ -193,6 +194,12 @@ class CellSums:
         for totals, sums in zip(other.sums, self.sums, strict=True):
             own = np.flatnonzero(sums[:, 0])
             _add_shifted(totals, new_centres, owners[own], sums, centres, own, terms, parents, axes)
+        return other
+
+    def capped(self, most: float) -> "CellSums":
+        """The same samples, weighted so that no cell counts for more than this many of an arm's."""
+        other = copy.copy(self)
+        other.sums = self.sums * (most / np.maximum(self.sums[:, :, :1], most))
         return other
 
     def reward_sums(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

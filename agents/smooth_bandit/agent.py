@@ -3,7 +3,7 @@
 import inspect
 import math
 import warnings
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,8 +26,13 @@ MAX_DIM = 12
 MAX_ARMS = 100
 AUTO_SMOOTH_DIM = 256
 FIRST_GUESS_AT_HORIZON = 4_096
-# Programs may spell out the first release's defaults, even beside schedule="theory".
-RELEASED_DEFAULTS = {"standard_errors": 1.5, "early_caution": 0.3, "misfit_caution": 2.0}
+# Programs may spell out an earlier release's defaults, even beside schedule="theory".
+RELEASED_DEFAULTS = {
+    "first_epoch": (6,),
+    "standard_errors": (1.5,),
+    "early_caution": (0.3, 0.35),
+    "misfit_caution": (2.0,),
+}
 
 
 class SmoothBandit(BlockAgent, HasModel):
@@ -40,7 +45,7 @@ class SmoothBandit(BlockAgent, HasModel):
     Args:
         dim: The dimension d of a context, at most 12.
         n_arms: The number K of arms, at most 100.
-        horizon: T. If None, the agent starts afresh on horizons that double.
+        horizon: T. If None, every arm comes back on horizons that double.
         seed: For the random pulls among a cube's active arms.
         beta: The smoothness β. The polynomials have degree ⌈β⌉ - 1.
         schedule: "theory" takes the paper's constants, which rarely leave the first epoch.
@@ -60,14 +65,15 @@ class SmoothBandit(BlockAgent, HasModel):
         reward_range: The (low, high) between which rewards lie. The practical schedule measures
             the rewards' spread instead, and ignores this.
 
-    Args of the practical schedule, where t is the steps so far and M the number of monomials:
+    Args of the practical schedule, where t is the agent's own steps and M the number of monomials:
         first_epoch: The first epoch lasts this times K·M·log T steps.
         epoch_growth: The factor by which t grows in each epoch.
         pool_epochs: Whether fits use all samples so far, or only the last epoch's.
         bandwidth_factor: Scales the bandwidth.
         tolerance_factor: The tolerance, in standard errors of a plain mean over a ball.
-        standard_errors: A lead must also exceed this many of its own standard errors.
-        early_caution: Adds this times log(T/t) standard errors.
+        standard_errors: A lead must also exceed this many of its own standard errors, at t = T/2.
+        early_caution: Adds this times log((T - t)/t) standard errors, since a mistake costs in
+            proportion to the steps that remain.
         misfit_caution: Adds this times the polynomial's lack of fit to the noise variance.
         max_degree: Caps the degree, and β with it.
         max_cubes: The most cubes in which several arms are active.
@@ -89,6 +95,11 @@ class SmoothBandit(BlockAgent, HasModel):
         [[0.5, 0.5]]
     """
 
+    tuning_grid: ClassVar[dict[str, tuple]] = {
+        "bandwidth_factor": (0.7, 1.0, 1.4),
+        "early_caution": (0.25, 0.45),
+    }
+
     def __init__(
         self,
         *,
@@ -107,13 +118,13 @@ class SmoothBandit(BlockAgent, HasModel):
         mu_max: float = 1.0,
         C0: float | None = None,
         reward_range: tuple[float, float] = UNIT_RANGE,
-        first_epoch: int = 6,
+        first_epoch: int = 4,
         epoch_growth: float = 1.3,
         pool_epochs: bool = True,
         bandwidth_factor: float = 1.0,
         tolerance_factor: float = 1.5,
-        standard_errors: float = 1.5,
-        early_caution: float = 0.35,
+        standard_errors: float = 0.5,
+        early_caution: float = 0.45,
         misfit_caution: float = 6.0,
         max_degree: int = 3,
         max_cubes: int = 2**18,
@@ -170,13 +181,14 @@ class SmoothBandit(BlockAgent, HasModel):
         changed = [
             name
             for name, value in vars(self._hyperparameters).items()
-            if value not in (defaults[name], RELEASED_DEFAULTS.get(name))
+            if value not in (defaults[name], *RELEASED_DEFAULTS.get(name, ()))
         ]
         if schedule == "theory" and changed:
             raise ValueError(f"{changed[0]} belongs to schedule='practical'. Drop one of the two.")
         self._C0 = self._theory_constant(C0) if schedule == "theory" else None
         assumed = RewardRange(reward_range)
         self._reward_range = assumed if schedule == "theory" else None
+        self._awaited = 0  # Pulls whose rewards have not come yet.
         self._begin(self.horizon or FIRST_GUESS_AT_HORIZON)
 
     def __setstate__(self, state: Any) -> None:
@@ -184,10 +196,14 @@ class SmoothBandit(BlockAgent, HasModel):
         self.__dict__ = with_names(vars(self), _departures="_hyperparameters")
         if self._C0 is None:  # The practical schedule assumes no range.
             self._reward_range = None
+        if vars(self).pop("_epoch_end", None):  # An earlier release kept the time here.
+            self._awaited = 0
+            if isinstance(self._schedule, PracticalSchedule):
+                self._schedule.resume_at(self._steps)
 
     @property
     def epochs(self) -> tuple[Epoch, ...]:
-        """The finished epochs; with `horizon=None`, those since the last fresh start."""
+        """The finished epochs; with `horizon=None`, those since the horizon last doubled."""
         with self._lock:
             return tuple(self._schedule.epochs)
 
@@ -232,12 +248,20 @@ class SmoothBandit(BlockAgent, HasModel):
             else TheorySchedule(self._declared, horizon, self._C0, self._support)
         )
         self._guess, self._steps = horizon, 0
-        self._epoch_end = self._schedule.epoch_length()
+
+    def _double_guess(self) -> None:
+        if isinstance(self._schedule, PracticalSchedule):
+            self._guess, self._steps = 2 * self._guess, 0
+            self._schedule.restart(self._guess)
+        else:
+            self._begin(2 * self._guess)
 
     def _frozen_steps(self) -> int:
-        return (
-            self._epoch_end if self.horizon else min(self._epoch_end, self._guess)
-        ) - self._steps
+        left = self._schedule.steps_left()
+        return left if self.horizon else min(left, self._guess - self._steps)
+
+    def _count_pulls(self, n: int) -> None:
+        self._awaited += n
 
     def _choose_block(self, contexts: np.ndarray, draws: np.ndarray) -> np.ndarray:
         arms = np.empty(len(draws), np.int64)
@@ -245,13 +269,15 @@ class SmoothBandit(BlockAgent, HasModel):
         return arms
 
     def _learn_block(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
-        self._schedule.log(contexts, arms, rewards)
-        self._steps += len(arms)
+        # A reward that no pull awaits comes from a log. The paper's schedule knows of no logs.
+        played = min(len(arms), self._awaited)
+        self._awaited -= played
+        self._steps += played if self._C0 is None else len(arms)
+        self._schedule.add(contexts, arms, rewards, played)
         if self.horizon is None and self._steps == self._guess:
-            self._begin(2 * self._guess)
-        elif self._steps == self._epoch_end:
+            self._double_guess()
+        elif self._schedule.steps_left() == 0:
             self._schedule.end_epoch()
-            self._epoch_end += self._schedule.epoch_length()
 
     def _estimate(self, contexts: np.ndarray) -> np.ndarray:
         return self._schedule.estimates(contexts)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +10,11 @@ import numpy as np
 from ..core.moved import with_names
 from ..estimators.grid_fits import GridFits, widened_estimates
 from ..estimators.moment_sums import CellSums
+from .clock import Clock
 from .constants import Declared
 from .cube_tree import Cubes, CubeTree, Verdict
-from .scales import Hyperparameters, Scales, crowding, noise_and_signal
+from .measurements import crowding, may_hide_rare_rewards, noise_and_signal
+from .scales import Hyperparameters, Scales
 from .schedule import Epoch, Support
 from .screening import BallShares
 
@@ -22,6 +25,17 @@ REGRID_BEYOND = 1.25
 CHANCE_MISFIT = 2.0
 # The same bias shows as more misfit in fewer cells, so it is scaled to these degrees of freedom.
 USUAL_DEGREES_OF_FREEDOM = 30
+# An estimate is a guess, and is not used, if its variance exceeds this share of the rewards'.
+GUESS_BEYOND = 0.25
+# Each wider bandwidth is the one that suits this many times fewer steps.
+FEWER_STEPS = 4
+
+
+class Smoother(NamedTuple):
+    """The local polynomials of one bandwidth, and the least lead that allows for their bias."""
+
+    fits: GridFits
+    tolerance: float
 
 
 class EliminationRule(NamedTuple):
@@ -29,11 +43,12 @@ class EliminationRule(NamedTuple):
 
     shares: BallShares
     least_share: float  # of a ball, below which an arm's region is irregular
-    fits: GridFits
+    smoothers: list[Smoother]  # from the narrowest to the widest
     noise_variance: float
+    most_leverage: float  # beyond which an estimate is a guess
     misfit_caution: float
-    tolerance: float
     standard_errors: float
+    spared: np.ndarray  # (n_arms,): whether the arm must stay, since it may hide a rare reward
 
 
 class Estimates(NamedTuple):
@@ -42,18 +57,22 @@ class Estimates(NamedTuple):
     means: np.ndarray  # (n_arms, n)
     variances: np.ndarray  # (n_arms, n)
     slopes: np.ndarray  # (n_arms, dim, n)
+    tolerances: np.ndarray  # (n_arms, n)
 
 
 def judge(rule: EliminationRule, cubes: Cubes) -> Verdict:
     """The three steps of the paper's Algorithm 2."""
     irregular = screen(rule, cubes)
-    estimates = estimate(rule, cubes)
+    estimates = functools.reduce(
+        more_precise, (estimate(rule, smoother, cubes) for smoother in rule.smoothers)
+    )
     beaten = eliminate(rule, cubes, estimates)
 
     # Screening spares the leader, so that a cube keeps an arm, and an arm that is yet untried.
     estimated = np.isfinite(estimates.means)
     trailing = estimated & (estimates.means < estimates.means.max(axis=0))
-    return Verdict(beaten, screened=irregular & trailing & ~beaten, vacant=~estimated.any(axis=0))
+    screened, removable = irregular & trailing & ~beaten, ~rule.spared[:, None]
+    return Verdict(beaten & removable, screened & removable, vacant=~estimated.any(axis=0))
 
 
 def screen(rule: EliminationRule, cubes: Cubes) -> np.ndarray:
@@ -63,14 +82,14 @@ def screen(rule: EliminationRule, cubes: Cubes) -> np.ndarray:
     return rule.shares.around(cubes.centres) < rule.least_share
 
 
-def estimate(rule: EliminationRule, cubes: Cubes) -> Estimates:
+def estimate(rule: EliminationRule, smoother: Smoother, cubes: Cubes) -> Estimates:
     """Each active arm's local polynomial, at the cubes' centres."""
     (n_arms, n), dim = cubes.active.shape, cubes.centres.shape[1]
     means, variances = np.full((n_arms, n), -np.inf), np.full((n_arms, n), np.inf)
     slopes = np.zeros((n_arms, dim, n))
     for arm, active in enumerate(cubes.active):
         own = slice(None) if active.all() else np.flatnonzero(active)  # A slice copies nothing.
-        fit = rule.fits.predict(arm, cubes.centres[own], cubes.sides[own])
+        fit = smoother.fits.predict(arm, cubes.centres[own], cubes.sides[own])
         # A few equal rewards in a ball must not pass for certainty.
         noise = np.maximum(fit.noise_variances, rule.noise_variance)
         # Where the polynomial misses the means, bias must not pass for a lead.
@@ -78,21 +97,35 @@ def estimate(rule: EliminationRule, cubes: Cubes) -> Estimates:
         noise += (
             rule.misfit_caution * lack_of_fit * fit.degrees_of_freedom / USUAL_DEGREES_OF_FREEDOM
         )
-        means[arm, own] = np.where(np.isfinite(fit.leverages), fit.means, -np.inf)
-        variances[arm, own], slopes[arm][:, own] = noise * fit.leverages, fit.slopes
-    return Estimates(means, variances, slopes)
+        sound = fit.leverages <= rule.most_leverage
+        means[arm, own] = np.where(sound, fit.means, -np.inf)
+        variances[arm, own] = np.where(sound, noise * fit.leverages, np.inf)
+        slopes[arm][:, own] = fit.slopes
+    return Estimates(means, variances, slopes, np.full((n_arms, n), smoother.tolerance))
+
+
+def more_precise(narrow: Estimates, wide: Estimates) -> Estimates:
+    """For each arm in each cube, whichever of two estimates has the smaller variance."""
+    widen = wide.variances < narrow.variances
+    return Estimates(
+        np.where(widen, wide.means, narrow.means),
+        np.where(widen, wide.variances, narrow.variances),
+        np.where(widen[:, None], wide.slopes, narrow.slopes),
+        np.where(widen, wide.tolerances, narrow.tolerances),
+    )
 
 
 def eliminate(rule: EliminationRule, cubes: Cubes, estimates: Estimates) -> np.ndarray:
     """Which arms trail, all over their cube, the arm with the best lower confidence bound."""
-    means, variances, slopes = estimates
-    rival = (means - rule.standard_errors * np.sqrt(variances)).argmax(axis=0)
-    columns = np.arange(len(rival))
+    means, variances, slopes, tolerances = estimates
     with np.errstate(invalid="ignore"):  # An arm with no estimate gives ∞ or NaN, and so False.
+        lower_bounds = np.fmax(means - rule.standard_errors * np.sqrt(variances), -np.inf)
+        rival, columns = lower_bounds.argmax(axis=0), np.arange(means.shape[1])
         lead = means[rival, columns] - means
         tilt = (slopes[rival, :, columns].T - slopes) * cubes.sides.T / 2
         margin = rule.standard_errors * np.sqrt(variances[rival, columns] + variances)
-        return lead - np.sqrt((tilt**2).sum(axis=1)) > np.maximum(rule.tolerance, margin)
+        tolerance = np.maximum(tolerances[rival, columns], tolerances)
+        return lead - np.sqrt((tilt**2).sum(axis=1)) > np.maximum(tolerance, margin)
 
 
 class PracticalSchedule:
@@ -108,26 +141,30 @@ class PracticalSchedule:
         hyperparameters: Hyperparameters,
         support: Support | None,
     ) -> None:
-        self._declared, self._horizon, self._support = declared, horizon, support
-        self._hyperparameters, self._scales = (
-            hyperparameters,
-            Scales(declared, horizon, hyperparameters),
-        )
+        self._declared, self._hyperparameters, self._support = declared, hyperparameters, support
+        self._start(horizon, logged=0)
         self._samples = self._no_samples()
-        self._cubes = CubeTree(declared.dim, declared.n_arms)
         self._origin: float | None = None
-        self._elapsed = 0
-        self.epochs: list[Epoch] = []
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(with_names(state, _departures="_hyperparameters"))
         if "_scales" not in state:
             self._scales = Scales(self._declared, self._horizon, self._hyperparameters)
 
-    def epoch_length(self) -> int:
-        return self._scales.epoch_length(self._elapsed)
+    def resume_at(self, steps: int) -> None:
+        """Set the clock of an earlier release's pickle, which has none."""
+        start, growth = vars(self).pop("_elapsed"), self._hyperparameters.epoch_growth
+        self._clock = Clock(self._scales.first_epoch(), growth, steps, steps, start, start)
 
-    def log(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
+    def restart(self, horizon: int) -> None:
+        """Make every arm active again, for a new horizon. The samples so far become a log."""
+        self._start(horizon, logged=self._clock.rewards)
+
+    def steps_left(self) -> int:
+        return self._clock.steps_left()
+
+    def add(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray, played: int) -> None:
+        self._clock.advance(len(arms), played)
         if self._origin is None:  # Only differences matter, and a large offset would cost digits.
             self._origin = float(rewards[0])
         self._samples.add(contexts, arms, rewards - self._origin)
@@ -143,8 +180,7 @@ class PracticalSchedule:
         return self._origin + widened_estimates(samples, points, bandwidth, self._scales.grid)
 
     def end_epoch(self) -> None:
-        number, steps = len(self.epochs) + 1, self.epoch_length()
-        self._elapsed += steps
+        number, steps = len(self.epochs) + 1, self._clock.start_epoch()
         noise_variance, signal_to_noise = noise_and_signal(self._samples)
         self._refine_cells(signal_to_noise)
         bandwidth = self._bandwidth(self._samples, signal_to_noise)
@@ -153,33 +189,63 @@ class PracticalSchedule:
         cells = self._samples.coarsened(self._scales.grid(bandwidth))
         self._refine_cubes(min(resolution / 2, 1 / cells.shape[0], bandwidth), bandwidth)
 
-        rule = self._rule(cells, bandwidth, resolution, noise_variance)
+        narrowest = Smoother(
+            GridFits(cells, bandwidth), self._tolerance(noise_variance, resolution)
+        )
+        wider = self._wider_smoothers(as_if_uniform, bandwidth, noise_variance, signal_to_noise)
+        rule = EliminationRule(
+            shares=BallShares(self.fates, self._support, cells.shape, bandwidth),
+            least_share=self._least_share(bandwidth),
+            smoothers=[narrowest, *wider],
+            noise_variance=noise_variance,
+            most_leverage=GUESS_BEYOND * (1 + signal_to_noise),
+            misfit_caution=self._hyperparameters.misfit_caution,
+            standard_errors=self._scales.standard_errors(self._clock.time),
+            spared=may_hide_rare_rewards(cells, self._horizon),
+        )
         if noise_variance > 0:  # Otherwise all rewards are equal.
             self._cubes.judge(number, functools.partial(judge, rule))
 
         bandwidths, side = (bandwidth,) * self._declared.n_arms, self._cubes.finest_side
-        self.epochs.append(Epoch(number, steps, rule.tolerance, bandwidths, side))
+        self.epochs.append(Epoch(number, steps, narrowest.tolerance, bandwidths, side))
         if not self._hyperparameters.pool_epochs:
             self._finished, self._samples = self._samples, self._no_samples()
 
-    def _rule(
-        self, cells: CellSums, bandwidth: float, resolution: float, noise_variance: float
-    ) -> EliminationRule:
+    def _start(self, horizon: int, logged: int) -> None:
         declared, hyperparameters = self._declared, self._hyperparameters
+        self._horizon, self._scales = horizon, Scales(declared, horizon, hyperparameters)
+        first_epoch, growth = self._scales.first_epoch(), hyperparameters.epoch_growth
+        self._clock = Clock(first_epoch, growth, rewards=logged, rewards_at_start=logged)
+        self._cubes = CubeTree(declared.dim, declared.n_arms)
+        self.epochs: list[Epoch] = []
+
+    def _wider_smoothers(
+        self, steps: float, narrowest: float, noise_variance: float, signal_to_noise: float
+    ) -> Iterator[Smoother]:
+        """Fits for the arms and places that have fewer samples than `steps` uniform ones give.
+
+        The widest is about the one that the agent's own play would have without a log or crowding.
+        """
+        own = self._samples.count * self._clock.time / self._clock.rewards
+        while (steps := steps / FEWER_STEPS) > own / 2:
+            bandwidth = self._scales.bandwidth(steps, signal_to_noise)
+            if bandwidth > narrowest:
+                cells = self._samples.coarsened(self._scales.grid(bandwidth))
+                # A crowd at one side of a wide ball must not outweigh the samples at its centre.
+                cells = cells.capped(1 + steps / self._declared.n_arms / math.prod(cells.shape))
+                resolution = self._scales.resolution(steps, bandwidth)
+                yield Smoother(
+                    GridFits(cells, bandwidth), self._tolerance(noise_variance, resolution)
+                )
+
+    def _tolerance(self, noise_variance: float, resolution: float) -> float:
+        return self._hyperparameters.tolerance_factor * math.sqrt(noise_variance) * resolution
+
+    def _least_share(self, bandwidth: float) -> float:
+        declared = self._declared
         # The paper's threshold. Assumption 2 promises nothing of balls wider than r0.
         promised = declared.c0 / 2**declared.dim if bandwidth <= declared.r0 else 0.0
-        # A wrong elimination costs for the rest of the horizon, so early ones need more evidence.
-        earliness = math.log(max(self._horizon / self._elapsed, 1.0))
-        return EliminationRule(
-            shares=BallShares(self.fates, self._support, cells.shape, bandwidth),
-            least_share=max(hyperparameters.screening_share, promised),
-            fits=GridFits(cells, bandwidth),
-            noise_variance=noise_variance,
-            misfit_caution=hyperparameters.misfit_caution,
-            tolerance=hyperparameters.tolerance_factor * math.sqrt(noise_variance) * resolution,
-            standard_errors=hyperparameters.standard_errors
-            + hyperparameters.early_caution * earliness,
-        )
+        return max(self._hyperparameters.screening_share, promised)
 
     def _bandwidth(self, samples: CellSums, signal_to_noise: float) -> float:
         """Crowded contexts fill a ball sooner. A ball holds at least its own cell."""
@@ -189,13 +255,15 @@ class PracticalSchedule:
         return max(self._scales.bandwidth(steps, signal_to_noise), half_diagonal)
 
     def _refine_cells(self, signal_to_noise: float) -> None:
-        last_bandwidth = self._scales.bandwidth(max(self._horizon, self._elapsed), signal_to_noise)
+        last_bandwidth = self._scales.bandwidth(
+            max(self._horizon, self._clock.rewards), signal_to_noise
+        )
         per_axis = self._scales.grid(last_bandwidth)
         if per_axis > REGRID_BEYOND * self._samples.shape[0]:
             self._samples = self._samples.regridded(per_axis)
 
     def _refine_cubes(self, side: float, bandwidth: float) -> None:
-        most = min(self._elapsed / STEPS_PER_CUBE, self._hyperparameters.max_cubes)
+        most = min(self._clock.rewards / STEPS_PER_CUBE, self._hyperparameters.max_cubes)
         vacant_side = max(side, bandwidth / math.sqrt(self._declared.dim))
         self._cubes.refine(side, vacant_side, most)
 

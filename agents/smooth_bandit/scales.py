@@ -1,13 +1,11 @@
-"""The practical schedule's sizes: its degree, epochs, bandwidths and grids."""
+"""The practical schedule's sizes: its degree, first epoch, bandwidths, grids and evidence."""
 
 import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ..core.moved import with_names
-from ..estimators.moment_sums import CellSums, row_width
+from ..estimators.moment_sums import row_width
 from ..estimators.monomials import ball_volume, count_monomials
 from .constants import Declared
 from .schedule import cells_per_axis
@@ -18,14 +16,15 @@ MAX_ROW_WIDTH = 150
 # Together these fix the bandwidth's constant in every dimension and degree. It equals the reach,
 # (REACH + REACH_PER_DEGREE·degree)·√d, when a ball of that radius holds SAMPLES_PER_TERM pulls
 # of an arm for each monomial.
-REACH = 0.09
-REACH_PER_DEGREE = 0.055
+REACH = 0.065
+REACH_PER_DEGREE = 0.075
 SAMPLES_PER_TERM = 40
 # That suits rewards whose means vary up to this much against the noise, in variance. Clearer
 # rewards need proportionally fewer pulls to a ball, down to a limit.
 USUAL_SIGNAL_TO_NOISE = 0.2
-LEAST_NOISE_SHARE = 0.03
 LEAST_PULLS_PER_TERM = 8
+# An agent that has outlived its horizon expects to play this many times its steps so far.
+OVERTIME = 10
 
 
 @dataclass(frozen=True)
@@ -61,12 +60,23 @@ class Scales:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(with_names(state, _departures="_hyperparameters"))
 
-    def epoch_length(self, elapsed: int) -> int:
-        """The length of the epoch that starts after `elapsed` steps."""
-        if elapsed > 0:
-            return math.ceil((self._hyperparameters.epoch_growth - 1) * elapsed)
+    def first_epoch(self) -> int:
+        """The length of the first epoch."""
         first = self._hyperparameters.first_epoch * self._n_arms * self._terms
         return math.ceil(first * max(math.log(self._horizon), 1))
+
+    def standard_errors(self, played: int) -> float:
+        """How many of its own standard errors a lead must exceed, after this many steps.
+
+        A wrong elimination costs the gap on every step that remains. Waiting costs it for one more
+        epoch, whose length is in proportion to the steps so far. The odds of a mistake must be
+        below the ratio of these costs, and they fall exponentially with the standard errors.
+        """
+        remaining = self._horizon - played if played < self._horizon else OVERTIME * played
+        at_half_time = self._hyperparameters.standard_errors
+        return max(
+            at_half_time + self._hyperparameters.early_caution * math.log(remaining / played), 0.0
+        )
 
     def bandwidth(self, steps: float, signal_to_noise: float = 0.0) -> float:
         """H, which falls as steps^(-1/(2β+d))."""
@@ -88,36 +98,6 @@ class Scales:
         dim, per_ball = self._dim, self._hyperparameters.cells_per_ball
         most = CELL_NUMBERS / (self._n_arms * row_width(dim, self.degree))
         return cells_per_axis(dim, ball_volume(dim, bandwidth), per_ball, most)
-
-
-def noise_and_signal(samples: CellSums) -> tuple[float, float]:
-    """An upper confidence bound on the noise variance, from the rewards' spread within cells, and
-    the ratio to it of the rest of their variance."""
-    counts, totals, squares = (part[samples.sums[:, :, 0] > 0] for part in samples.reward_sums())
-    n, mean = counts.sum(), totals.sum() / counts.sum()
-    deviations = squares - 2 * mean * totals + counts * mean**2
-    variance = max(float(deviations.sum() / n), 0.0)
-    if variance == 0 or n == len(counts):
-        return variance, 0.0
-    within = max((squares - totals**2 / counts).sum(), 0.0)
-    # Rare rewards, such as clicks, may have missed every cell that has two samples.
-    largest = (deviations / counts).max()
-    bound = (math.sqrt(within) + 1.5 * math.sqrt(largest)) ** 2 / (n - len(counts))
-    noise = float(np.clip(bound, LEAST_NOISE_SHARE * variance, variance))
-    return noise, variance / noise - 1
-
-
-def crowding(samples: CellSums, bandwidth: float) -> float:
-    """How many times as many neighbours a context has as uniform contexts would give it, within
-    blocks of cells as wide as a ball. At least 1; flat or collinear features raise it."""
-    per_axis, dim = samples.shape[0], len(samples.shape)
-    starts = np.arange(0, per_axis, math.ceil(2 * bandwidth * per_axis))
-    counts = samples.sums[:, :, 0].sum(axis=0).reshape(samples.shape)
-    for axis in range(dim):
-        counts = np.add.reduceat(counts, starts, axis)
-    widths = np.diff(starts, append=per_axis) / per_axis
-    neighbours = (counts * (counts - 1)).sum() / counts.sum() ** 2
-    return max(float(neighbours / (widths**2).sum() ** dim), 1.0)
 
 
 Departures = Hyperparameters  # The name under which earlier releases pickled it.

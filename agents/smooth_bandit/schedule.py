@@ -21,7 +21,7 @@ class Epoch:
         number: k, from 1.
         steps: Its length n_k.
         tolerance: ε_k, the lead that an arm needed at least to eliminate another.
-        bandwidths: Each arm's H_{a,k}.
+        bandwidths: Each arm's H_{a,k}. The practical schedule widens it where samples are few.
         cube_side: The side δ of the cubes that it judged.
     """
 
@@ -35,11 +35,11 @@ class Epoch:
 class Schedule(Protocol):
     epochs: list[Epoch]
 
-    def epoch_length(self) -> int:
-        """The length of the epoch under way."""
+    def steps_left(self) -> int:
+        """The fewest samples that can end the epoch under way; 0 once it is due to end."""
 
-    def log(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
-        """Keep samples of the epoch under way."""
+    def add(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray, played: int) -> None:
+        """Keep samples, of which `played` are the agent's own pulls and the rest are a log."""
 
     def end_epoch(self) -> None:
         """Screen, estimate and eliminate."""

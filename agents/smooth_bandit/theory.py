@@ -61,10 +61,10 @@ class TheorySchedule:
             per_axis = cells_per_axis(dim, ball, CELLS_PER_BALL, most)
             self._samples = CellSums(per_axis, dim, n_arms, degree)
 
-    def epoch_length(self) -> int:
-        return self._length
+    def steps_left(self) -> int:
+        return self._length - int(self._pulls.sum())
 
-    def log(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
+    def add(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray, played: int) -> None:
         if self._samples is not None:
             self._samples.add(contexts, arms, rewards)
             self._pulls += np.bincount(arms, minlength=len(self._pulls))

@@ -1,6 +1,8 @@
 """The practical schedule: a naive transcription, safety, and the view inside."""
 
+import collections
 import copy
+import functools
 import io
 import itertools
 import math
@@ -17,7 +19,7 @@ import pytest
 from smooth_bandit_agents import SmoothBandit, make_agent
 from smooth_bandit_agents.estimators.grid_fits import Predictions
 from smooth_bandit_agents.smooth_bandit.cube_tree import Cubes
-from smooth_bandit_agents.smooth_bandit.practical import EliminationRule, judge
+from smooth_bandit_agents.smooth_bandit.practical import EliminationRule, Smoother, judge
 from smooth_bandit_agents.smooth_bandit.screening import BallShares, ball_probes
 from smooth_bandit_benchmarks import compare, run
 
@@ -28,21 +30,22 @@ SETTINGS = {
     "bandwidth_factor": 1.3,
     "tolerance_factor": 1.7,
     "standard_errors": 1.0,
-    "early_caution": 0.5,
+    "early_caution": 0.6,
     "misfit_caution": 3.0,
     "cells_per_ball": 12,
     "screening_share": 0.35,
 }
-DEFAULTS = dict(zip(SETTINGS, (6, 1.3, 1.0, 1.5, 1.5, 0.35, 6.0, 32, 0.2), strict=True))
+DEFAULTS = dict(zip(SETTINGS, (4, 1.3, 1.0, 1.5, 0.5, 0.45, 6.0, 32, 0.2), strict=True))
 
 
 class Naive:
     """The schedule as docs/smooth-bandit.md defines it, from raw samples and a list of cubes."""
 
-    def __init__(self, contexts, outcomes, beta, c0, settings):
+    def __init__(self, contexts, outcomes, beta, c0, settings, logged_arms):
         self.x, self.outcomes, self.beta, self.c0 = contexts, outcomes, beta, c0
         vars(self).update(settings)
-        (self.horizon, self.dim), self.n_arms = contexts.shape, outcomes.shape[1]
+        self.logged_arms, self.horizon = logged_arms, len(contexts) - len(logged_arms)
+        self.dim, self.n_arms = contexts.shape[1], outcomes.shape[1]
         self.degree = math.ceil(beta) - 1
         powers = itertools.product(range(self.degree + 1), repeat=self.dim)
         powers = [p for p in powers if sum(p) <= self.degree]
@@ -50,7 +53,8 @@ class Naive:
         whole = {"low": np.zeros(self.dim), "sides": np.ones(self.dim), "vacant": False}
         self.cubes = [{**whole, "arms": set(range(self.n_arms))}]
         self.per_axis, self.filed = self.grid(self.bandwidth(self.horizon, 0)), contexts.copy()
-        self.arms, self.screenings, self.regrids = [], 0, 0
+        first = self.first_epoch * self.n_arms * len(self.powers) * math.log(self.horizon)
+        self.first, self.arms, self.events = math.ceil(first), [], collections.Counter()
 
     def ball(self, h):
         return {1: 2, 2: math.pi}[self.dim] * h**self.dim
@@ -65,7 +69,7 @@ class Naive:
         return np.stack([(u**p).prod(axis=-1) for p in self.powers], axis=-1)
 
     def bandwidth(self, t, signal):
-        reach = (0.09 + 0.055 * self.degree) * math.sqrt(self.dim)
+        reach = (0.065 + 0.075 * self.degree) * math.sqrt(self.dim)
         pulls = t / self.n_arms * self.ball(reach) / len(self.powers)
         usual, clear = ((40 / pulls / gain) ** (1 / (2 * self.beta + self.dim))
                         for gain in (1, max(signal / 0.2, 1)))  # fmt: skip
@@ -78,22 +82,33 @@ class Naive:
         return [sorted(self.cubes[home]["arms"]) for home in homes]
 
     def play(self, draws):
-        while (t := len(self.arms)) < self.horizon:
-            first = self.first_epoch * self.n_arms * len(self.powers) * math.log(self.horizon)
-            now = slice(t, t + math.ceil((self.epoch_growth - 1) * t or first))
-            for arms, draw in zip(self.active(self.x[now]), draws[now], strict=True):
-                self.arms.append(arms[int(draw * len(arms))])
-            if len(self.arms) < self.horizon:
-                self.end_epoch(len(self.arms))
-        return self.arms
+        logged = len(self.logged_arms)
+        while (t := len(self.arms)) < len(self.x):
+            own = max(t - logged, 0)
+            all_grown, own_grown = (
+                max(n + math.ceil((self.epoch_growth - 1) * n), self.first) for n in (t, own)
+            )
+            end = min(all_grown, logged + own_grown, len(self.x))
+            for step, arms in enumerate(self.active(self.x[t:end]), t):
+                if step < logged:
+                    self.arms.append(self.logged_arms[step])
+                else:
+                    self.arms.append(arms[int(draws[step - logged] * len(arms))])
+            if end < len(self.x):
+                self.end_epoch(end, max(end - logged, self.first))
+        return self.arms[logged:]
 
     def noise(self, y, cells):
-        labels = np.unique(np.c_[self.arms, cells], axis=0, return_inverse=True)[1].ravel()
-        groups = [y[labels == label] for label in range(labels.max() + 1)]
-        within = sum(len(group) * group.var() for group in groups)
-        largest = max(((group - y.mean()) ** 2).mean() for group in groups)
-        bound = (within**0.5 + 1.5 * largest**0.5) ** 2 / max(len(y) - len(groups), 1e-9)
-        return min(max(bound, 0.03 * y.var()), y.var())
+        """The variance of the noise and that of the rewards, with the arms weighted equally."""
+        weights = 1 / np.bincount(self.arms)[self.arms]
+        squares = (y - np.average(y, weights=weights)) ** 2
+        variance = np.average(squares, weights=weights)
+        groups = grouped(np.c_[self.arms, cells])
+        within = sum(weights[g].sum() * y[g].var() for g in groups)
+        largest = max((weights * squares)[g].mean() for g in groups)
+        freedom = sum(weights[g][1:].sum() for g in groups)
+        bound = (within**0.5 + 1.5 * largest**0.5) ** 2 / max(freedom, 1e-9)
+        return min(max(bound, 0.03 * variance), variance), variance
 
     def crowding(self, t, h):
         """The chance that two contexts share a block, over that for uniform ones."""
@@ -117,13 +132,16 @@ class Naive:
                 cube["sides"] = cube["sides"] - half
                 self.cubes.append({**cube, "low": cube["low"] + half, "arms": set(cube["arms"])})
 
-    def fit(self, x, y, cells, noise):
-        """Kept terms, all terms' and the rewards' coefficients on them, and their covariance."""
-        if len(y) < len(self.powers):
+    def fit(self, x, y, cells, noise, cap):
+        """Kept terms, all terms' and the rewards' coefficients on them, the noise and (XᵀX)⁻¹."""
+        groups, weights = grouped(cells), np.ones(len(y))
+        for group in groups:
+            weights[group] = min(cap / len(group), 1)
+        if (n := weights.sum()) < len(self.powers):
             return None
-        terms, kept = self.design(x), [0]
+        terms, y, kept = self.design(x) * weights[:, None] ** 0.5, y * weights**0.5, [0]
         residual = lambda v: v - terms[:, kept] @ np.linalg.lstsq(terms[:, kept], v)[0]  # noqa: E731
-        left = lambda term: (residual(terms[:, term]) ** 2).mean()  # noqa: E731
+        left = lambda term: (residual(terms[:, term]) ** 2).sum() / n  # noqa: E731
         for _ in range(self.dim * (self.degree > 0)):
             varied = [t for t in range(1, 1 + self.dim) if t not in kept and left(t) > 0.04**2]
             if varied:
@@ -132,20 +150,19 @@ class Naive:
                 complete = all(1 + axis in kept for axis in np.flatnonzero(power))
                 if term not in kept and complete and left(term) > 0.04 ** (2 * sum(power)):
                     kept.append(term)
-        labels = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
         errors = residual(y)
-        groups = [errors[labels == label] for label in range(labels.max() + 1)]
-        local = sum(len(g) * g.var() for g in groups) / max(len(y) - len(groups), 1)
-        misfit = sum(len(g) * g.mean() ** 2 for g in groups) / max(len(groups) - len(kept), 1)
+        local = sum(len(g) * errors[g].var() for g in groups) / max(n - len(groups), 1)
+        misfit = sum(len(g) * errors[g].mean() ** 2 for g in groups)
+        misfit /= max(len(groups) - len(kept), 1)
         lack_of_fit = max(misfit - 2 * local, 0) * max(len(groups) - len(kept), 1) / 30
         variance = max(local, noise) + self.misfit_caution * lack_of_fit
         coefficients = np.zeros((len(self.powers), len(self.powers) + 1))
         coefficients[kept] = np.linalg.lstsq(terms[:, kept], np.c_[terms, y])[0]
-        return kept, coefficients, variance * np.linalg.inv(terms[:, kept].T @ terms[:, kept])
+        return kept, coefficients, variance, np.linalg.inv(terms[:, kept].T @ terms[:, kept])
 
-    def predict(self, fit, u, half_sides, h):
+    def predict(self, fit, u, half_sides, h, most_leverage):
         """The mean, its variance and its slope; None if the fit does not reach the cube."""
-        (kept, coefficients, covariance), basis = fit, self.design(u)
+        (kept, coefficients, noise, inverse), basis = fit, self.design(u)
         if 2 * half_sides.max() > 1.5 * h:
             return None
         linear = coefficients[1 : 1 + self.dim] if self.degree else np.zeros((self.dim, 1))
@@ -153,87 +170,157 @@ class Naive:
             play = (half_sides[axis] + np.abs(linear[:, 1 + axis]) @ half_sides) / h
             if abs(u[axis] - basis @ coefficients[:, 1 + axis]) > play + 0.12:
                 return None
-        variance = basis[kept] @ covariance @ basis[kept]
-        return basis @ coefficients[:, -1], variance, linear[:, -1] / h
+        if (leverage := basis[kept] @ inverse @ basis[kept]) > most_leverage:
+            self.events["guess"] += 1
+            return None
+        return basis @ coefficients[:, -1], noise * leverage, linear[:, -1] / h
 
-    def end_epoch(self, t):
+    def resolution(self, steps, h):
+        return math.sqrt(self.n_arms / (steps * min(self.ball(h), 1)))
+
+    def end_epoch(self, t, own):
         x, arms = self.x[:t], np.array(self.arms)
         y, self.filed[:t] = (
             self.outcomes[range(t), arms],
             self.middle(self.filed[:t], self.per_axis),
         )
-        noise = self.noise(y, self.filed[:t])
-        signal = y.var() / noise - 1
-        if (finer := self.grid(self.bandwidth(self.horizon, signal))) > 1.25 * self.per_axis:
+        noise, total = self.noise(y, self.filed[:t])
+        signal = total / noise - 1
+        if (
+            finer := self.grid(self.bandwidth(max(self.horizon, t), signal))
+        ) > 1.25 * self.per_axis:
             self.per_axis, self.filed[:t] = finer, self.middle(self.filed[:t], finer)
-            self.regrids += 1
+            self.events["regrid"] += 1
         steps = t * self.crowding(t, self.bandwidth(t, signal))
         h = max(self.bandwidth(steps, signal), math.sqrt(self.dim) / 2 / self.per_axis)
-        per_axis = min(self.grid(h), self.per_axis)
-        cells = self.middle(self.filed[:t], per_axis)
-        resolution = math.sqrt(self.n_arms / (t * self.crowding(t, h) * min(self.ball(h), 1)))
-        side = min(resolution / 2, 1 / per_axis, h)
+        steps, per_axis = t * self.crowding(t, h), min(self.grid(h), self.per_axis)
+        side = min(self.resolution(steps, h) / 2, 1 / per_axis, h)
         self.split(side, max(side, h / math.sqrt(self.dim)), t / 2)
-        tolerance = self.tolerance_factor * math.sqrt(noise) * resolution
-        z = self.standard_errors + self.early_caution * math.log(self.horizon / t)
+        z = max(self.standard_errors + self.early_caution * math.log(self.horizon / own - 1), 0)
         least_share = max(self.screening_share, self.c0 / 2**self.dim * (h <= 0.5))
+        spared = [
+            arm
+            for arm in set(self.arms)
+            if (arms == arm).sum() < 25 * math.log(self.horizon)
+            and y[arms == arm].var() < total / 4
+        ]
+        ladder = [(steps, h)] + [
+            (fewer, self.bandwidth(fewer, signal))
+            for fewer in steps / 4.0 ** np.arange(1, 10)
+            if fewer > own / 2 and self.bandwidth(fewer, signal) > h
+        ]
 
         fits, regions, removals = {}, {}, []
+
+        def estimates(arm, centre, half_sides):
+            for steps, width in ladder:
+                grid = min(self.grid(width), self.per_axis)
+                anchor = self.middle(centre, grid)
+                if (key := (arm, width, *anchor)) not in fits:
+                    cells = self.middle(self.filed[:t], grid)
+                    near = (arms == arm) & (np.linalg.norm(cells - anchor, axis=1) <= width)
+                    cap = 1 + steps / self.n_arms / grid**self.dim if width > h else math.inf
+                    offsets = (x[near] - anchor) / width
+                    fits[key] = self.fit(offsets, y[near], cells[near], noise, cap)
+                u, most = (centre - anchor) / width, total / noise / 4
+                if found := fits[key] and self.predict(fits[key], u, half_sides, width, most):
+                    tolerance = self.tolerance_factor * noise**0.5 * self.resolution(steps, width)
+                    yield *found, tolerance, width
+
         for cube in (cube for cube in self.cubes if len(cube["arms"]) > 1):
             half_sides, judged = cube["sides"] / 2, {}
             anchor = self.middle(centre := cube["low"] + half_sides, per_axis)
             for arm in cube["arms"]:
-                if (key := (arm, *anchor)) not in fits:
-                    near = (arms == arm) & (np.linalg.norm(cells - anchor, axis=1) <= h)
-                    fits[key] = self.fit((x[near] - anchor) / h, y[near], cells[near], noise)
-                found = fits[key] and self.predict(fits[key], (centre - anchor) / h, half_sides, h)
-                judged |= {arm: found} if found else {}
+                if found := list(estimates(arm, centre, half_sides)):
+                    judged[arm] = min(found, key=lambda estimate: estimate[1])
             cube["vacant"] = not judged
             if tuple(anchor) not in regions:
                 probes = anchor + h * ball_probes(32, self.dim)
                 regions[tuple(anchor)] = self.active(probes[(np.abs(probes - 0.5) <= 0.5).all(1)])
-            for arm, (mean, variance, slope) in judged.items():
+            for arm, (mean, variance, slope, tolerance, width) in judged.items():
                 best = max(judged.values(), key=lambda j: j[0] - z * math.sqrt(j[1]))
                 lead = best[0] - mean - np.linalg.norm((best[2] - slope) * half_sides)
                 share = np.mean([arm in active for active in regions[tuple(anchor)]])
-                if lead > max(tolerance, z * math.sqrt(best[1] + variance)):
-                    removals.append((cube, arm))
+                if lead > max(tolerance, best[3], z * math.sqrt(best[1] + variance)):
+                    event = "wide elimination" if width > h else "elimination"
                 elif share < least_share and mean < max(j[0] for j in judged.values()):
-                    removals.append((cube, arm))
-                    self.screenings += 1
+                    event = "screening"
+                else:
+                    continue
+                self.events["sparing" if arm in spared else event] += 1
+                removals += [] if arm in spared else [(cube, arm)]
         for cube, arm in removals:
             cube["arms"].remove(arm)
 
 
+def grouped(rows):
+    """The indices of each set of equal rows."""
+    labels = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+    return [np.flatnonzero(labels == label) for label in np.unique(labels)]
+
+
+def waves(contexts, n_arms):
+    return np.sin(7 * contexts.mean(axis=1, keepdims=True) + 2.2 * np.arange(n_arms))
+
+
+def transcribed(contexts, outcomes, beta, c0=0.1, settings=DEFAULTS, logged_arms=()):
+    """Check that the agent pulls what the transcription does, and count what that did."""
+    naive, logged = Naive(contexts, outcomes, beta, c0, settings, logged_arms), len(logged_arms)
+    shape = {"dim": naive.dim, "n_arms": naive.n_arms, "horizon": naive.horizon}
+    given = {} if settings is DEFAULTS else settings
+    agent, twin = (SmoothBandit(**shape, seed=0, beta=beta, c0=c0, **given) for _ in range(2))
+    if logged:
+        agent.update_batch(contexts[:logged], logged_arms, outcomes[range(logged), logged_arms])
+    pulls = agent.play_block(contexts[logged:], outcomes[logged:])
+    assert pulls.tolist() == naive.play(twin._rng.random(naive.horizon))
+    return naive.events
+
+
 @pytest.mark.parametrize(
-    ("dim", "n_arms", "beta", "c0", "noise", "second_column", "settings"),
+    ("dim", "n_arms", "beta", "c0", "noise", "settings", "event"),
     [
-        (1, 2, 3.0, 1.0, 0.5, None, SETTINGS),
-        (1, 3, 1.0, 0.1, 0.05, None, DEFAULTS),
-        (1, 3, 2.0, 0.1, 1.0, None, DEFAULTS),
-        (2, 3, 2.0, 0.1, 0.5, None, SETTINGS),
-        (2, 3, 3.0, 0.1, 0.3, lambda u: 0.9 - 0.8 * u, SETTINGS),
+        (1, 2, 3.0, 1.0, 0.5, SETTINGS, "screening"),
+        (1, 3, 1.0, 0.1, 0.05, DEFAULTS, "regrid"),
+        (1, 3, 2.0, 0.1, 1.0, DEFAULTS, "elimination"),
+        (2, 3, 2.0, 0.1, 0.5, SETTINGS, "screening"),
     ],
 )
-def test_pulls_what_a_naive_transcription_pulls(
-    dim, n_arms, beta, c0, noise, second_column, settings
-):
-    rng, horizon = np.random.default_rng(0), 3_000
-    contexts = rng.random((horizon, dim))
-    means = np.sin(7 * contexts.sum(axis=1, keepdims=True) / dim + 2.2 * np.arange(n_arms))
-    if second_column:
-        contexts[:, 1] = second_column(contexts[:, 0])
-        means = np.sin(7 * contexts[:, :1] + 2.2 * np.arange(n_arms))
-    outcomes = means + noise * rng.normal(size=means.shape)
-    given = {} if settings is DEFAULTS else settings
-    agent, twin = (
-        SmoothBandit(dim=dim, n_arms=n_arms, horizon=horizon, seed=0, beta=beta, c0=c0, **given)
-        for _ in range(2)
-    )
-    naive = Naive(contexts, outcomes, beta, c0, settings)
-    assert agent.play_block(contexts, outcomes).tolist() == naive.play(twin._rng.random(horizon))
-    assert naive.screenings > 0 or settings is DEFAULTS or second_column
-    assert naive.regrids > 0 or noise > 0.1
+def test_pulls_what_a_naive_transcription_pulls(dim, n_arms, beta, c0, noise, settings, event):
+    rng = np.random.default_rng(0)
+    contexts = rng.random((3_000, dim))
+    outcomes = waves(contexts, n_arms) + noise * rng.normal(size=(3_000, n_arms))
+    assert transcribed(contexts, outcomes, beta, c0, settings)[event] > 0
+
+
+def test_pulls_what_the_transcription_pulls_beside_a_collinear_feature():
+    rng = np.random.default_rng(0)
+    u = rng.random((3_000, 1))
+    outcomes = waves(u, 3) + 0.3 * rng.normal(size=(3_000, 3))
+    assert transcribed(np.c_[u, 0.9 - 0.8 * u], outcomes, 3.0, settings=SETTINGS)["elimination"] > 0
+
+
+def test_pulls_what_the_transcription_pulls_beside_a_steady_arm():
+    rng = np.random.default_rng(0)
+    contexts = rng.random((2_000, 1))
+    outcomes = waves(contexts, 3) * [1, 1, 0] + 0.1 * rng.normal(size=(2_000, 3))
+    assert transcribed(contexts, outcomes, 2.0)["sparing"] > 0
+
+
+@pytest.mark.parametrize(("beta", "side", "chances"), [(3.0, 0.3, None), (1.0, 1, [0.97, 0.03, 0])])
+def test_pulls_what_the_transcription_pulls_after_a_lopsided_log(beta, side, chances):
+    rng = np.random.default_rng(0)
+    contexts = np.r_[side * rng.random((1_200, 1)), rng.random((600, 1))]
+    outcomes = waves(contexts, 3) + 0.7 * rng.normal(size=(1_800, 3))
+    events = transcribed(contexts, outcomes, beta, logged_arms=rng.choice(3, 1_200, p=chances))
+    assert events["wide elimination"] > 0 and events["guess"] > 0
+
+
+@pytest.mark.parametrize(
+    ("played", "expected"), [(10, 4.64), (10_000, 1.49), (50_000, 0.5), (90_000, 0), (10**5, 1.54)]
+)
+def test_the_evidence_asked_follows_the_steps_that_remain(played, expected):
+    scales = SmoothBandit(dim=1, n_arms=2, horizon=100_000)._schedule._scales
+    assert scales.standard_errors(played) == pytest.approx(expected, abs=0.01)
 
 
 @pytest.mark.parametrize("dim", [1, 2, 5, 12])
@@ -263,7 +350,8 @@ def test_screening_spares_the_leader_and_an_arm_with_no_estimate():
         )
 
     all_thin = SimpleNamespace(around=lambda centres: np.zeros((3, 1)))
-    rule = EliminationRule(all_thin, 0.2, SimpleNamespace(predict=predict), 1.0, 0.0, 0.0, 2.0)
+    smoothers = [Smoother(SimpleNamespace(predict=predict), 0.0)]
+    rule = EliminationRule(all_thin, 0.2, smoothers, 1.0, 1.0, 0.0, 2.0, np.zeros(3, bool))
     verdict = judge(rule, Cubes(np.full((1, 1), 0.5), np.ones((1, 1)), np.ones((3, 1), bool)))
     assert verdict.screened.ravel().tolist() == [False, True, False]
     assert not verdict.eliminated.any()
@@ -277,14 +365,15 @@ def played(problem, horizon, seed=0, **parameters):
     return agent, instance, run(agent, env, seed)
 
 
-def test_the_best_arm_is_rarely_eliminated_and_regret_never_turns_linear():
+def test_the_best_arm_is_lost_only_near_ties_and_regret_never_turns_linear():
     points, lost = np.linspace(0, 1, 2_000)[:, None], []
     for seed in range(12):
         agent, instance, result = played("sine1", 200_000, seed)
-        best = instance.mean_rewards(points).argmax(axis=1)
-        lost.append(1 - agent.regions(points).active[np.arange(len(points)), best].mean())
+        means, active = instance.mean_rewards(points), agent.regions(points).active
+        lost.append(means.max(axis=1) - np.where(active, means, 0).max(axis=1))
         assert np.interp(100_000, result.checkpoints, result.curve) > 0.75 * result.regret
-    assert np.mean(lost) < 0.015 and max(lost) < 0.04
+    # Uniform play loses 0.072 in a step.
+    assert np.mean(lost) < 0.0005 and np.max(lost) < 0.1
 
 
 def test_shifting_or_scaling_rewards_changes_no_pull():
@@ -299,7 +388,7 @@ def test_shifting_or_scaling_rewards_changes_no_pull():
     assert (plain == (contexts[:, 0] < 0.5))[-5_000:].mean() > 0.85
 
 
-def test_without_a_horizon_it_starts_afresh_on_doubling_ones():
+def test_without_a_horizon_it_plays_on_doubling_ones():
     env = gym.make("SmoothBanditReference-v0", problem="sine1", horizon=60_000)
     agent = SmoothBandit(dim=1, n_arms=2, seed=0, beta=3)
     arms = run(agent, env, record=True).arms
@@ -436,6 +525,69 @@ def test_an_arm_missing_from_a_log_stays_in_play_and_is_then_learnt():
     assert (arms == (x[:, 0] ** 2 > 0.3))[-1_000:].mean() > 0.9
 
 
+@functools.cache
+def regret_after(log, horizon):
+    """The regret of 2,000 steps in all over three seeds, after a log of 5,000 pulls or none."""
+    regret = 0
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        x = rng.random((7_000, 2))
+        x[:5_000] *= {"corner": 0.3, "strip": [0.1, 1]}.get(log, 1)
+        arms = np.zeros(5_000, int) if log == "one arm" else rng.integers(3, size=5_000)
+        means = 0.5 + 0.3 * waves(x, 3)
+        outcomes = 1.0 * (rng.random(means.shape) < means)
+        agent = SmoothBandit(dim=2, n_arms=3, horizon=horizon, seed=seed)
+        if log:
+            agent.update_batch(x[:5_000], arms, outcomes[range(5_000), arms])
+        pulls = agent.play_block(x[5_000:], outcomes[5_000:])
+        regret += (means[5_000:].max(axis=1) - means[range(5_000, 7_000), pulls]).sum()
+    return regret
+
+
+@pytest.mark.parametrize("horizon", [2_000, 7_000, None])
+@pytest.mark.parametrize(
+    ("log", "most"), [("corner", 1.1), ("strip", 1.1), ("one arm", 1.1), ("balanced", 0.4)]
+)
+def test_a_lopsided_log_does_no_harm_and_a_balanced_one_helps(log, most, horizon):
+    assert regret_after(log, horizon) < most * regret_after(None, horizon)
+
+
+@pytest.mark.parametrize(("prize", "chance"), [(10, 0.3), (100, 0.03)])
+def test_an_arm_that_pays_much_but_seldom_is_not_dropped(prize, chance):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        outcomes = np.c_[np.ones(4_000), prize * (rng.random(4_000) < chance)]
+        outcomes[:120, 1] *= chance > 0.1  # The rarer prize has a bad start.
+        agent = SmoothBandit(dim=1, n_arms=2, horizon=4_000, seed=seed)
+        assert agent.play_block(rng.random((4_000, 1)), outcomes)[-1_000:].mean() > 0.5
+
+
+def test_without_a_horizon_arms_come_back_and_samples_stay():
+    x = np.random.default_rng(0).random((4_096, 1))
+    agent, points = SmoothBandit(dim=1, n_arms=2, seed=0), [[0.1], [0.9]]
+    agent.play_block(x[:-1], np.c_[x, 1 - x][:-1])
+    assert agent.regions(points).exploiting.tolist() == [1, 0]
+    agent.play_block(x[-1:], np.c_[x, 1 - x][-1:])
+    assert agent.regions(points).active.all()
+    np.testing.assert_allclose(agent.estimates(points), [[0.1, 0.9], [0.9, 0.1]], atol=0.01)
+
+
+def test_it_beats_tuned_binning_on_the_default_env_at_a_short_horizon():
+    lineup = ["smooth-bandit", "ucbogram:preset=tuned"]
+    frame = compare(lineup, ["SmoothBandit-v0"], horizon=20_000, seeds=3).to_frame()
+    ours, binning = frame.groupby("agent")["regret"].mean()[lineup]
+    assert ours < 0.9 * binning
+
+
+def test_tuning_leaves_the_theory_schedule_as_it_is():
+    agent, env = "smooth-bandit:schedule=theory,C0=5,c0=0.5,r0=0.5", "SmoothBandit-v0:dim=1,beta=1"
+    plain, tuned = (
+        compare([agent], [env], horizon=5_000, seeds=1, tune=tune).to_frame()["regret"].tolist()
+        for tune in (False, True)
+    )
+    assert tuned == plain
+
+
 def test_estimates_widen_their_ball_where_an_arm_has_few_samples():
     rng, agent = np.random.default_rng(0), SmoothBandit(dim=1, n_arms=2, horizon=10**6, seed=0)
     agent.update_batch(*logged(50_000, rng, arms=0))
@@ -494,9 +646,11 @@ def test_the_theory_schedule_warns_of_a_flat_feature():
         agent.update_batch(x, np.arange(3_000) % 2, x[:, 0])
 
 
-def test_the_theory_schedule_accepts_the_first_releases_defaults():
+@pytest.mark.parametrize(("early", "misfit"), [(0.3, 2.0), (0.35, 6.0)])
+def test_the_theory_schedule_accepts_earlier_releases_defaults(early, misfit):
+    released = {"first_epoch": 6, "standard_errors": 1.5, "early_caution": early}
     agent = SmoothBandit(
-        dim=1, n_arms=2, horizon=50_000, schedule="theory", C0=5.0, standard_errors=1.5
+        dim=1, n_arms=2, horizon=50_000, schedule="theory", C0=5, misfit_caution=misfit, **released
     )
     assert agent.epochs == ()
 
