@@ -135,7 +135,8 @@ class VowpalWabbit(HasModel):
         lines, probabilities = self._predict(x)
         self._last = None
         lowest, highest = self._costs
-        cost = highest - (highest - lowest) * reward
+        # The library works in 32 bits, and its parser misreads a number that is too small for them.
+        cost = float(np.float32(highest - (highest - lowest) * reward))
         # A pull that the model would never make was someone's deliberate choice.
         lines[1 + arm] = f"0:{cost!r}:{min(probabilities[arm], 1.0) or 1.0!r} {lines[1 + arm]}"
         self.model.learn(lines)

@@ -257,7 +257,7 @@ def test_huge_rewards_and_only_tiny_ones_are_refused_and_change_nothing(name):
     with pytest.raises(ValueError, match="overflow"):
         feed(agent, np.array([1.0, 1e200]), "update_batch")
     assert play(agent, 40) == play(twin, 40)
-    if name not in (*WITHOUT_MODEL, "vw"):  # Vowpal Wabbit's parser misreads the text 1e-200.
+    if name not in WITHOUT_MODEL:
         assert np.isfinite(agent.estimates(problem(5)[0])).all()
 
 
