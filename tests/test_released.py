@@ -16,6 +16,7 @@ REGRETS = {version: facts["regret_of_next_400_steps"] for version, facts in EXPE
 IMPROVED = {
     "0.1.0": ("auto-smooth", "smooth-bandit", "sacb"),  # SACB hands over to SmoothBandit.
     "0.2.0": ("auto-smooth", "smooth-bandit"),
+    "0.3.0": ("auto-smooth", "smooth-bandit"),
 }
 
 

@@ -1,4 +1,4 @@
-"""Bayesian regression for one arm, averaged over a constant, a linear and a full model."""
+"""Bayesian linear regression for one arm, averaged over nested models."""
 
 from typing import NamedTuple
 
@@ -21,8 +21,8 @@ class Posterior(NamedTuple):
     within: np.ndarray
     between: np.ndarray
     deviations: np.ndarray
-    included: np.ndarray  # the chance that the model has each feature
-    learnt: np.ndarray  # the share of each coefficient's prior variance that the data removed
+    included: np.ndarray  # the probability that the model has each feature
+    degrees_of_freedom: np.ndarray  # the share of each prior variance that the data removed
 
     @property
     def squares(self) -> np.ndarray:
@@ -31,8 +31,19 @@ class Posterior(NamedTuple):
 
     def draws(self, n: int, rng: np.random.Generator) -> np.ndarray:
         """n draws less their mean, over √n, so that their squares add up to the variance."""
-        root = np.vstack([self.within, self.between])
-        return rng.normal(0, n**-0.5, (n, len(root))) @ root * self.deviations
+        size = len(self.mean)
+        normals = rng.normal(0, n**-0.5, (n, size + len(self.between)))
+        return (
+            normals[:, :size] @ self.within + normals[:, size:] @ self.between
+        ) * self.deviations
+
+
+def inverse_cholesky(gram: np.ndarray, deviations: np.ndarray) -> np.ndarray:
+    """L⁻¹, where LLᵀ is the posterior precision of the coefficients over their prior deviations."""
+    precision = gram * np.outer(deviations, deviations)
+    precision.flat[:: len(deviations) + 1] += 1
+    factor, _ = lapack.dpotrf(precision.T, lower=True, overwrite_a=True)
+    return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
 
 
 def posterior(
@@ -44,10 +55,7 @@ def posterior(
     its inverse. So one factorisation fits all the models.
     """
     deviations = np.sqrt(variances)
-    precision = gram * np.outer(deviations, deviations)
-    precision.flat[:: len(variances) + 1] += 1
-    factor, _ = lapack.dpotrf(precision.T, lower=True, overwrite_a=True)
-    root, _ = lapack.dtrtri(factor, lower=True, overwrite_c=True)
+    root = inverse_cholesky(gram, deviations)
     whitened = root @ (deviations * response)
 
     has = np.arange(len(variances)) < np.array(models.sizes)[:, None]
@@ -58,16 +66,16 @@ def posterior(
     mean, included = probabilities @ means, probabilities @ has
     within = root * np.sqrt(included)[:, None]
     between = (means - mean) * np.sqrt(probabilities)[:, None]
-    learnt = included - np.einsum("ij,ij->j", within, within)
-    return Posterior(deviations * mean, within, between, deviations, included, learnt)
+    degrees_of_freedom = included - np.einsum("ij,ij->j", within, within)
+    return Posterior(deviations * mean, within, between, deviations, included, degrees_of_freedom)
 
 
-def likelihood_score(fit: Posterior, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The log marginal likelihood's gradient, by parameters on which the log prior variances have
-    these slopes; and its Fisher information, which is exact once one model has won."""
+def likelihood_score(fit: Posterior) -> tuple[np.ndarray, np.ndarray]:
+    """The log marginal likelihood's gradient by the logarithms of the prior variances, and its
+    Fisher information, which is exact once one model has won."""
     removed = np.diag(fit.included) - fit.within.T @ fit.within
     together = np.minimum.outer(fit.included, fit.included) + 1e-9
-    return (fit.squares - fit.learnt) @ slopes / 2, slopes.T @ (removed**2 / together) @ slopes / 2
+    return (fit.squares - fit.degrees_of_freedom) / 2, removed**2 / together / 2
 
 
 def linearised(signs: np.ndarray, latent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

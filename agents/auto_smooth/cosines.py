@@ -4,72 +4,78 @@ import math
 
 import numpy as np
 
-from ..core.jit import entry
-from ..spatial.bins import bin_of
+from ..core.jit import entry, indices
 
 # Cosines are flat at the ends of their interval, so it reaches this far beyond the cube.
 PADDING = 0.2
 BASE_FREQUENCY = math.pi / (1 + 2 * PADDING)
-KNOTS = np.linspace(0, 1, 65)
+ROOT_TWO = math.sqrt(2)
 
 
 class Basis:
-    """Features in the order constant, linear terms, cosines.
+    """Features in the order constant, linear terms, cosines. Each has variance about 1.
 
     Args:
         frequencies: Shape (cosines, dim): each cosine's whole frequency along each axis.
-        contexts: Shape (n, dim), or None. Along an axis where these are clearly not uniform, the
-            linear term is centred on them and the cosines are taken of their ranks.
+
+    Attributes:
+        size: The number of features.
+        highest: The highest frequency along each axis.
+        peaks: A bound on the size of each feature.
     """
 
-    def __init__(self, frequencies: np.ndarray, contexts: np.ndarray | None = None) -> None:
+    def __init__(self, frequencies: np.ndarray) -> None:
         self.frequencies, dim = frequencies, frequencies.shape[1]
         self.size, self.highest = 1 + dim + len(frequencies), frequencies.max(axis=0)
-        self._centres, self._ranks = np.full(dim, 0.5), np.tile(KNOTS, (dim, 1))
-        for axis, values in enumerate([] if contexts is None else np.sort(contexts.T)):
-            below = values.searchsorted(KNOTS) + values.searchsorted(KNOTS, "right")
-            excess = below / (2 * len(values)) - KNOTS
-            # Kolmogorov's statistic exceeds 2 for under one uniform sample in a thousand.
-            trust = 1 - 2 / max(2, math.sqrt(len(values)) * np.abs(excess).max())
-            self._centres[axis] += trust * (values.mean() - 0.5)
-            self._ranks[axis] += trust * excess
-        # A feature is a product of factors: 1, then each axis's linear term and its cosines.
+        # A feature is a product of factors, which are numbered. Factor 0 is the constant 1. Then
+        # come the first axis's linear term and cosines, then the second axis's, and so on.
         linear = np.cumsum(self.highest + 1) - self.highest
         factors = np.vstack([0 * linear, np.diag(linear), (frequencies > 0) * linear + frequencies])
-        self._n_factors, order = factors.max() + 1, np.count_nonzero(factors, axis=1).max()
-        self._factors = np.ascontiguousarray(np.sort(factors)[:, -order:].T, np.uint32)
+        orders = np.count_nonzero(factors, axis=1)
+        self.peaks, self._n_factors = math.sqrt(3) ** orders, factors.max() + 1
+        self._factors = np.sort(factors)[:, ::-1][:, : orders.max()].copy()
 
-    def at(self, contexts: np.ndarray) -> np.ndarray:
-        """The features, of shape (n, size). Each has variance about 1."""
-        table, features = np.empty(self._n_factors), np.empty((len(contexts), self.size))
-        _fill(contexts, (self._centres, self._ranks, self.highest, self._factors), table, features)
-        return features
-
-    def places(self, frequencies: np.ndarray) -> np.ndarray:
-        """Where each feature of a basis with these frequencies stands in this one, or -1."""
-        first = self.size - len(self.frequencies)
-        known = {row.tobytes(): place for place, row in enumerate(self.frequencies, first)}
-        return np.array([*range(first), *(known.get(row.tobytes(), -1) for row in frequencies)])
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """The features of points in the unit cube, of shape (n, size)."""
+        table = np.empty((self._n_factors, len(points)))
+        features = np.empty((self.size, len(points)))
+        _tabulate_factors(points, self.highest, table)
+        _multiply_factors(table, self._factors, features)
+        return features.T
 
 
 @entry
-def _fill(contexts: np.ndarray, basis: tuple, table: np.ndarray, features: np.ndarray) -> None:
-    centres, ranks, highest, factors = basis
-    for row in range(len(contexts)):
-        table[0] = linear = 1
-        for axis in range(len(centres)):
-            x, bins = contexts[row, axis], ranks.shape[1] - 1
-            knot = bin_of(x, bins)
-            low, high = ranks[axis, knot], ranks[axis, knot + 1]
-            cosine = math.cos(BASE_FREQUENCY * (low + (x * bins - knot) * (high - low) + PADDING))
-            table[linear] = math.sqrt(12) * (x - centres[axis])
-            previous, current = math.sqrt(2), math.sqrt(2) * cosine
-            for frequency in range(1, highest[axis] + 1):  # Chebyshev's recurrence.
-                table[linear + frequency] = current
-                previous, current = current, 2 * cosine * current - previous
-            linear += highest[axis] + 1
-        for feature in range(factors.shape[1]):
-            features[row, feature] = table[factors[0, feature]]
-        for position in range(1, len(factors)):
-            for feature in range(factors.shape[1]):
-                features[row, feature] *= table[factors[position, feature]]
+def _tabulate_factors(points: np.ndarray, highest: np.ndarray, table: np.ndarray) -> None:
+    """Fill a row of the table for each factor, with a column for each point."""
+    columns, linear = indices(0, len(points)), 1
+    table[0] = 1
+    for axis in range(len(highest)):
+        for i in columns:
+            table[linear, i] = math.sqrt(12) * (points[i, axis] - 0.5)
+        first = linear + 1
+        for row in range(first, first + highest[axis]):
+            if row == first:
+                for i in columns:
+                    table[row, i] = ROOT_TWO * math.cos(
+                        BASE_FREQUENCY * (points[i, axis] + PADDING)
+                    )
+                continue
+            # cos kθ = 2·cos θ·cos (k - 1)θ - cos (k - 2)θ, where each row is √2 times its cosine.
+            before, scale = (0, ROOT_TWO) if row == first + 1 else (row - 2, 1.0)
+            for i in columns:
+                product = ROOT_TWO * table[first, i] * table[row - 1, i]
+                table[row, i] = product - scale * table[before, i]
+        linear = first + highest[axis]
+
+
+@entry
+def _multiply_factors(table: np.ndarray, factors: np.ndarray, features: np.ndarray) -> None:
+    columns = indices(0, table.shape[1])
+    for feature in range(len(factors)):
+        first = factors[feature, 0]
+        for i in columns:
+            features[feature, i] = table[first, i]
+        for factor in factors[feature, 1:]:
+            if factor:
+                for i in columns:
+                    features[feature, i] *= table[factor, i]

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.jit import entry, indices
+from ..core.reward_size import SMALLEST
 from ..core.storage import with_room
 
 
@@ -28,18 +30,32 @@ class History:
 
     Attributes:
         steps: How many pulls were added.
-        values: The lowest few distinct rewards: enough to tell whether there are just two.
-        mean, variance: Those of the rewards. These three lag until `review` is called.
+        values: Up to three distinct rewards: enough to tell whether there are just two.
+        mean, variance: Those of the rewards.
+        counts, lowest, highest: Each arm's number of pulls, and its extreme rewards.
+
+    All but `steps` lag until `review` is called.
     """
 
-    def __init__(self, dim: int) -> None:
+    def __init__(self, dim: int, n_arms: int) -> None:
         self._buffer = Pulls(np.empty((0, dim)), np.empty(0, np.int64), np.empty(0), np.empty(0))
         self.size = self.steps = self._reviewed = 0
         self.values, self.mean, self.variance = np.empty(0), 0.0, 0.0
+        self.counts = np.zeros(n_arms)
+        self.lowest, self.highest = np.full(n_arms, np.inf), np.full(n_arms, -np.inf)
 
     @property
     def pulls(self) -> Pulls:
         return self._buffer.at(slice(self.size))
+
+    @property
+    def has_varied(self) -> bool:
+        """Whether the rewards differ by enough to be divided by their standard deviation."""
+        return self.variance > SMALLEST**2
+
+    @property
+    def reviewed(self) -> Pulls:
+        return self._buffer.at(slice(self._reviewed))
 
     def add(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
         start, self.size = self.size, self.size + len(arms)
@@ -55,8 +71,17 @@ class History:
         share, shift = len(new.arms) / self.steps, new.rewards.mean() - self.mean
         self.variance += share * (new.rewards.var() - self.variance + (1 - share) * shift**2)
         self.mean += share * shift
-        self.values, self._reviewed = np.union1d(self.values, new.rewards)[:3], self.size
+        self._reviewed = self.size
+        if len(self.values) < 3 and (new.rewards != self.values[:, None]).all(axis=0).any():
+            self.values = np.union1d(self.values, new.rewards)[:3]
+        self.tally(new)
         return new
+
+    def tally(self, pulls: Pulls) -> None:
+        """Count these pulls towards each arm's statistics."""
+        self.counts += np.bincount(pulls.arms, pulls.weights, len(self.counts))
+        np.minimum.at(self.lowest, pulls.arms, pulls.rewards)
+        np.maximum.at(self.highest, pulls.arms, pulls.rewards)
 
     def replace(self, pulls: Pulls) -> None:
         """Hold these rows in place of all others."""
@@ -70,12 +95,12 @@ def merged(pulls: Pulls, fitted: np.ndarray, roughness: np.ndarray) -> Pulls:
     A cell's row lies at one of its contexts, and pays the `fitted` reward there plus the cell's
     mean residual, so only what the fit missed is blurred. Axes are halved by their `roughness`.
     """
-    cells, places, widths = pulls.arms.copy(), pulls.contexts.T.copy(), roughness.astype(float)
-    for _ in range(32):  # Each bit after the arm's halves the widest axis.
-        axis = widths.argmax()
-        upper = places[axis] >= 0.5
-        cells, places[axis] = 2 * cells + upper, 2 * places[axis] - upper
-        widths[axis] /= 2
+    widths, axes = roughness.astype(float), np.empty(32, np.int64)
+    for bit in range(len(axes)):  # Each bit after the arm's halves the widest axis.
+        axes[bit] = widths.argmax()
+        widths[axes[bit]] /= 2
+    cells = pulls.arms.copy()
+    _append_bits(cells, pulls.contexts.T.copy(), axes)
     order = cells.argsort(kind="stable")
     cells = cells[order]
     while np.count_nonzero(np.diff(cells)) >= len(cells) // 2:
@@ -85,3 +110,12 @@ def merged(pulls: Pulls, fitted: np.ndarray, roughness: np.ndarray) -> Pulls:
     weights = np.add.reduceat(pulls.weights[order], starts)
     residuals = np.add.reduceat((pulls.weights * (pulls.rewards - fitted))[order], starts) / weights
     return Pulls(pulls.contexts[kept], pulls.arms[kept], fitted[kept] + residuals, weights)
+
+
+@entry
+def _append_bits(cells: np.ndarray, places: np.ndarray, axes: np.ndarray) -> None:
+    """For each of these axes in turn, note in which half of its cell each row lies."""
+    for axis in axes:
+        for row in indices(0, len(cells)):
+            upper = places[axis, row] >= 0.5
+            cells[row], places[axis, row] = 2 * cells[row] + upper, 2 * places[axis, row] - upper

@@ -1,4 +1,4 @@
-"""Agents pickled by version 0.1, whose knowledge becomes a history for today's agent to fit."""
+"""Agents pickled before version 0.4, whose knowledge becomes a history for today's agent to fit."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ import numpy as np
 from ..spatial.bins import bin_of
 from .cosines import Basis as Cosines
 from .history import History, Pulls
+from .settings import Settings
 
 
 class _Record:
@@ -20,25 +21,44 @@ class _Record:
         return record
 
 
-# The classes that those pickles name. core/moved.py sends their modules here.
+# The classes that the pickles of version 0.1 name. core/moved.py sends their modules here.
 Basis = Detail = Evidence = Model = Posterior = Prior = Recipe = State = Tallies = _Record
 
 
-def take_history(fields: dict[str, Any], max_rows: int, rng: np.random.Generator) -> History:
-    """The pulls that the old agent kept, or else pulls that would give its fit.
+def take_knowledge(
+    fields: dict[str, Any], settings: Settings
+) -> tuple[History, np.ndarray, np.random.Generator]:
+    """The old agent's pulls, its forest's scores and its random stream for fits.
 
     Args:
         fields: The agent's attributes, from which the old ones are removed.
-        max_rows: The most rows to return.
-        rng: For the noise that a row of several pulls should have.
+        settings: Today's settings.
     """
+    history = History(fields["dim"], fields["n_arms"])
+    if "_tallies" in fields:
+        rng, scores = fields.pop("_sketch_rng"), np.zeros(3)
+        _fill_from_fit(history, fields, settings.rows_per_axis * min(fields["dim"], 4) // 2, rng)
+    else:  # Versions 0.2 and 0.3 kept a history too, but not each arm's statistics.
+        rng, scores = fields["_model_rng"], fields.pop("_correction")._scores
+        vars(history).update(vars(fields["_history"]))
+        history.tally(history.reviewed)
+        for name in "_process", "_steps_ahead", "_update_at", "_refit_at", "_basis_at":
+            del fields[name]
+        if len(history.reviewed.arms) < history.size:
+            history.review()
+    return history, scores, rng
+
+
+def _fill_from_fit(
+    history: History, fields: dict[str, Any], max_rows: int, rng: np.random.Generator
+) -> None:
+    """Add the pulls that version 0.1 kept, or else at most `max_rows` that would give its fit."""
     names = "_model", "_tallies", "_counters", "_pending", "_recent", "_state"
     old = {name: fields.pop(name) for name in names}
     model, ((origin, least, greatest, _), by_arm) = old["_model"], old["_tallies"].fields
     counts, total, squares = by_arm[:, 0], by_arm[:, 1].sum(), by_arm[:, 2].sum()
-    history, steps = History(old["_recent"].shape[1]), int(counts.sum())
-    if not steps:
-        return history
+    if not (steps := int(counts.sum())):
+        return
     mean = total / steps
     history.steps, history.mean, history.variance = steps, origin + mean, squares / steps - mean**2
     # The variance reaches this bound only if every reward is at one of the two extremes.
@@ -54,7 +74,7 @@ def take_history(fields: dict[str, Any], max_rows: int, rng: np.random.Generator
         likely = rng.normal(likely, np.sqrt(model.noises[arms] / weights))
     rewards = np.where((weights == 1) & np.isfinite(rewards), rewards, likely)
     history.replace(Pulls(contexts, arms, origin + rewards, weights))
-    return history
+    history.tally(history.pulls)
 
 
 def _kept_pulls(old: dict[str, Any]) -> Pulls:

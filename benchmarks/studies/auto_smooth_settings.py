@@ -30,11 +30,13 @@ PERTURBATIONS = {
     "smoothness": 0.4,
     "interaction": 0.5,
     "log_deviation": 0.5,
+    "axis_deviation": 0.6,
+    "arm_deviation": 0.6,
     "amplitude_deviation": 0.5,
     "constant_odds": 1.0,
     "linear_odds": 1.0,
+    "truncation_odds": 1.0,
     "neglect_power": 0.4,
-    "student_degrees": 0.7,
     "head_start": 0.7,
     "signal_to_noise": 0.8,
 }
@@ -43,13 +45,18 @@ REMOVALS: dict[str, dict[str, Any]] = {
     "The bonus": {"exploration": 0.0},
     "The bonus's cap": {"bonus_cap": 1e9},
     "Pending pulls": {"pending_share": 0.0},
+    "Owed pulls": {"owed_pulls": 0.0},
+    "Directions": {"max_directions": 0},
     "The forest": {"n_trees": 0},
     "The logistic link": {"logistic": False},
-    "Ranks": {"rank_scaling": False},
-    "Learning the prior": {"log_deviation": 1e-3, "amplitude_deviation": 0.0},
-    "The constant and linear models": {"constant_odds": 1e-300, "linear_odds": 1e-300},
+    "Learning the prior": dict.fromkeys(
+        ["log_deviation", "axis_deviation", "arm_deviation", "amplitude_deviation"], 1e-3
+    ),
+    "Each arm's relevances": {"arm_deviation": 1e-3},
+    "The smaller models": dict.fromkeys(
+        ["constant_odds", "linear_odds", "truncation_odds"], 1e-300
+    ),
     "Doubting a neglected arm": {"neglect_power": 0.0},
-    "Student's tails": {"student_degrees": 1e9},
 }
 
 
@@ -123,7 +130,7 @@ def search_command(pairs: int, horizon: int) -> None:
     start = {name: getattr(AutoSmooth.settings, name) for name in PERTURBATIONS}
 
     def loss(problem: int, seed: int, **changes: float) -> float:
-        return regret(problems[problem].env(horizon), seed, n_trees=0, **changes)
+        return regret(problems[problem].env(horizon), seed, n_trees=0, max_directions=0, **changes)
 
     for name, value in search(loss, start, len(problems), pairs).items():
         click.echo(f"{name}: {start[name]:.3g} -> {value:.3g}")

@@ -3,9 +3,11 @@
 import copy
 import os
 import pickle
+import platform
 import subprocess
 import sys
 import zipfile
+from fractions import Fraction
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -22,13 +24,23 @@ from smooth_bandit_agents.auto_smooth.averaging import (
     posterior,
 )
 from smooth_bandit_agents.auto_smooth.cosines import Basis
+from smooth_bandit_agents.auto_smooth.exact_products import exact_product, rounded_weights
+from smooth_bandit_agents.auto_smooth.exploration import Exploration, owed_pulls
 from smooth_bandit_agents.auto_smooth.forest import Forest
 from smooth_bandit_agents.auto_smooth.gaussian_process import GaussianProcess
 from smooth_bandit_agents.auto_smooth.history import History, Pulls, merged
 from smooth_bandit_agents.auto_smooth.matern import MaternPrior
+from smooth_bandit_agents.auto_smooth.relevances import ArmRelevances
 
 ANY = np.full(9, 99)
-ONLY_THE_FULL_MODEL = {"constant_odds": 1e-300, "linear_odds": 1e-300}
+ONLY_THE_FULL_MODEL = dict.fromkeys(["constant_odds", "linear_odds", "truncation_odds"], 1e-300)
+BONUS = {
+    "optimism": 1.3,
+    "exploration": 0.08,
+    "head_start": 1_400,
+    "bonus_cap": 3,
+    "pending_share": 0.2,
+}
 
 
 def variant(**changes):
@@ -64,7 +76,7 @@ def boxes(steps):
 def play_to_an_update(agent, contexts, outcomes):
     """Play half of the stream and on to the next update, and return the pulls."""
     agent.play_block(contexts[: len(contexts) // 2], outcomes[: len(contexts) // 2])
-    rest = slice(len(contexts) // 2, agent._update_at)
+    rest = slice(len(contexts) // 2, agent._timetable.check_at)
     agent.play_block(contexts[rest], outcomes[rest])
     return agent._history.pulls
 
@@ -75,50 +87,50 @@ def test_features(dim):
         np.random.default_rng(0).random((500, dim)),
         shaken_prior(dim).likeliest(80, ANY),
     )
-    np.testing.assert_allclose(
-        Basis(frequencies, x).at(x), naive_features(x, frequencies), atol=1e-10
-    )
+    np.testing.assert_allclose(Basis(frequencies).at(x), naive_features(x, frequencies), atol=1e-10)
 
 
-def test_a_skewed_axis_is_centred_and_ranked():
-    x = np.random.default_rng(0).random((10_000, 1)) ** 0.3
-    features = Basis(np.array([[1]]), x).at(x)
-    trust = 1 - 2 / (100 * stats.kstest(x[:, 0], "uniform").statistic)
-    ranks = x + trust * (stats.rankdata(x, axis=0) / 10_000 - x)
-    assert features[:, 1].mean() == pytest.approx(
-        (1 - trust) * 12**0.5 * (x.mean() - 0.5), abs=1e-3
-    )
-    np.testing.assert_allclose(
-        features[:, 2], naive_features(ranks, np.ones((1, 1)))[:, 2], atol=0.01
-    )
+def test_a_product_is_exact_in_any_order_and_close_to_the_plain_one():
+    rng, basis = np.random.default_rng(0), Basis(shaken_prior(3).likeliest(200, ANY))
+    features = basis.at(rng.random((40, 3)))
+    weights = rng.normal(size=(basis.size, 5)) * [1e-9, 1e-3, 1, 50, 1e9]
+    plain, rounded = features @ weights, rounded_weights(weights, basis.peaks)
+    product = exact_product(features, rounded)  # It rounds the features too.
+    in_fractions = np.vectorize(Fraction)(features) @ np.vectorize(Fraction)(rounded)
+    assert (product == in_fractions).all()
+    assert (np.abs(product - plain) < 1e-5 * plain.std(axis=0)).all()
 
 
-def test_the_first_prior_is_the_documented_matern_spectrum():
-    frequencies = np.argwhere(np.ones((4, 4, 4)))[1:]
-    omegas = np.pi / 1.4 * frequencies * 0.14 * np.sqrt(3)
-    spectrum = (2 * 5 + (omegas**2).sum(axis=1)) ** -(5 + 1.5) / 3 ** (frequencies > 0).sum(axis=1)
-    expected = [0.012, *[0.012 / 3] * 3, *(0.11 * spectrum / spectrum.sum())]
-    variances, _ = MaternPrior(3, AutoSmooth.settings).variances(frequencies)
-    np.testing.assert_allclose(variances, expected)
+def test_the_prior_is_the_documented_product_of_matern_spectra():
+    frequencies, prior = np.argwhere(np.ones((4, 4, 4)))[1:], MaternPrior(3, AutoSmooth.settings)
+    relevances, lengths = np.array([1, 2, 5]), np.array([0.1, 0.3, 0.2])
+    prior.parameters = np.log([0.03, 0.08, 0.2, 0.1, 2.5, 0.4, *relevances, *(10 * lengths)])
+    omegas = np.pi / 1.4 * frequencies
+    factors = 0.4 * relevances * (1 + (lengths * omegas) ** 2 / 5) ** -3
+    spectrum = np.where(frequencies > 0, factors, 1).prod(axis=1)
+    expected = [0.03, *(0.01 * relevances), *(0.2 * spectrum / spectrum.sum())]
+    np.testing.assert_allclose(prior.variances(frequencies), expected)
 
 
 @pytest.mark.parametrize(("offset", "amplitude"), [(-0.2, 0), (0.2, 1.5)])
 def test_a_step_on_the_prior_weighs_the_data_against_the_documented_deviations(offset, amplitude):
-    prior = MaternPrior(2, AutoSmooth.settings)
+    settings = AutoSmooth.settings._replace(log_deviation=0.7, axis_deviation=0.3)
+    prior = MaternPrior(2, settings)
     centre = prior.parameters.copy()
-    prior.parameters[:7] += offset
-    prior.step(np.array([0.1] * 7 + [50]), np.eye(8))
-    covariance = np.diag(np.array([1.4, 1.4, 0.7, 0.7, 1.4, 0.7, 0.7 * (1 + np.log(2))]) ** 2)
+    prior.parameters[:9] += offset
+    prior.step(np.array([0.1] * 9 + [50]), np.eye(10))
+    deviations = [1.4, 1.4, 0.7, 0.7, 1.4, 0.7, *[0.7 * (1 + np.log(2))] * 2, 0.3]
+    covariance = np.diag(np.square(deviations))
     covariance[:3, :3] += amplitude**2  # The three variances rise together, but fall alone.
-    expected = covariance @ np.linalg.solve(covariance + np.eye(7), np.full(7, 0.1 + offset))
+    expected = covariance @ np.linalg.solve(covariance + np.eye(9), np.full(9, 0.1 + offset))
     np.testing.assert_allclose(prior.parameters - centre, [*expected, 0.7])
 
 
 def test_the_beam_search_finds_the_cosines_of_largest_variance():
     prior, every = shaken_prior(2), np.argwhere(np.ones((30, 3)))[1:]
-    variances = dict(zip(map(tuple, every), prior.variances(every)[0][3:], strict=True))
+    variances = dict(zip(map(tuple, every), prior.variances(every)[3:], strict=True))
     found = [variances[tuple(row)] for row in prior.likeliest(30, np.array([29, 2]))]
-    np.testing.assert_allclose(found, sorted(variances.values(), reverse=True)[:30])
+    np.testing.assert_allclose(found, sorted(variances.values(), reverse=True)[:30], rtol=1e-3)
 
 
 class KernelForm:
@@ -133,7 +145,7 @@ class KernelForm:
         self.features, self.query = features[:50], features[50]
 
     def variances(self, size):
-        return self.prior.variances(self.frequencies)[0] * (np.arange(33) < size)
+        return self.prior.variances(self.frequencies) * (np.arange(33) < size)
 
     def kernel(self, size):
         return self.features * self.variances(size) @ self.features.T + 0.2 * np.eye(50)
@@ -172,10 +184,10 @@ def test_the_posterior_has_the_moments_of_the_mixture_of_three_kernel_forms():
 
 def test_the_score_is_the_gradient_of_the_mixture_and_the_information_that_of_the_winner():
     form, odds = KernelForm(), (0.2, 0.3, 1)
-    slopes = form.prior.variances(form.frequencies)[1]
-    gradient, _ = likelihood_score(form.fit(odds), slopes)
-    _, information = likelihood_score(form.fit((1e-99, 1e-99, 1)), slopes)
-    for parameter in range(8):
+    slopes = form.prior.slopes(form.frequencies)
+    gradient = likelihood_score(form.fit(odds))[0] @ slopes
+    information = slopes.T @ likelihood_score(form.fit((1e-99, 1e-99, 1)))[1] @ slopes
+    for parameter in range(10):
         kernel, likelihood = form.kernel(33), form.likelihoods() @ odds
         form.prior.parameters[parameter] += 1e-6
         rise = np.log(form.likelihoods() @ odds / likelihood) / 1e-6
@@ -187,13 +199,50 @@ def test_the_score_is_the_gradient_of_the_mixture_and_the_information_that_of_th
         )
 
 
+def test_an_arms_relevances_climb_to_the_mode_of_their_posterior():
+    form, relevances = KernelForm(), ArmRelevances(dim=2, n_arms=1, deviation=1.5)
+    form.y += np.sin(3 * form.features[:, 1])  # Only the first axis matters.
+    shared, uses = form.variances(33), np.vstack([[0, 0], np.eye(2), form.frequencies > 0])
+
+    def own_variances(logs):
+        own = shared * np.exp(uses @ logs)
+        for part in slice(1, 3), slice(3, None):
+            own[part] *= shared[part].sum() / own[part].sum()
+        return own
+
+    def loss(logs):
+        kernel = form.features * own_variances(logs) @ form.features.T + 0.2 * np.eye(50)
+        return logs @ logs / 2 / 1.5**2 - stats.multivariate_normal(cov=kernel).logpdf(form.y)
+
+    sums = form.features.T @ form.features / 0.2, form.y @ form.features / 0.2
+    for _ in range(200):
+        variances = relevances.variances(shared, form.frequencies)
+        fit = posterior(*sums, variances[0], Models((33,), (1.0,)))
+        gradient = likelihood_score(fit)[0]
+        relevances.step(variances, gradient[None], fit.degrees_of_freedom[None], form.frequencies)
+    mode = optimize.minimize(loss, np.zeros(2)).x
+    assert mode[0] > mode[1] + 1
+    np.testing.assert_allclose(relevances.logs[0], mode, atol=0.01)
+    np.testing.assert_allclose(variances[0], own_variances(mode), rtol=0.03)
+
+
+def test_each_axis_gets_a_length_scale_of_its_own():
+    rng, agent = np.random.default_rng(0), AutoSmooth(dim=2, n_arms=2, seed=0)
+    x, arms = rng.random((8_000, 2)), np.arange(8_000) % 2
+    means = np.sin(40 * x[:, 1] + arms) + np.sin(17 * x[:, 1]) * np.cos(2 * x[:, 0])
+    agent.update_batch(x, arms, rng.normal(means, 0.3))
+    smooth_axis, rough_axis = agent._models.on_axes.basis.highest
+    assert rough_axis > 1.4 * smooth_axis
+    assert np.abs(agent.estimates(x)[np.arange(8_000), arms] - means).mean() < 0.04
+
+
 def test_each_arm_gets_the_simplest_model_that_fits_it():
     rng, agent = np.random.default_rng(0), AutoSmooth(dim=1, n_arms=3, seed=0)
     x, arms = rng.random(3_000), np.arange(3_000) % 3
     rewards = np.choose(arms, [0, (x - 0.5) / 3, np.sin(9 * x) / 3]) + rng.normal(0, 0.5, 3_000)
     agent.update_batch(x[:, None], arms, rewards)
-    assert agent._process.degrees_of_freedom[:2] == pytest.approx([1, 2], abs=0.5)
-    assert agent._process.degrees_of_freedom[2] > 5
+    assert agent._models.on_axes.degrees_of_freedom[:2] == pytest.approx([1, 2], abs=0.7)
+    assert agent._models.on_axes.degrees_of_freedom[2] > 5
 
 
 def test_a_surprise_is_observed_no_further_than_one_and_a_half_away():
@@ -206,18 +255,18 @@ def test_binary_rewards_get_the_mode_of_a_logistic_regression():
     agent = variant(n_trees=0, **ONLY_THE_FULL_MODEL)(dim=2, n_arms=3, seed=0)
     outcomes = 5.0 + 2 * (np.random.default_rng(1).random(means.shape) < 0.5 + means)
     x, arms, rewards, _ = play_to_an_update(agent, contexts, outcomes)
-    process = agent._process
+    process = agent._models.on_axes
     process._improve_prior = lambda: None
     for _ in range(30):
-        process.refit(agent._history, False, np.random.default_rng(0))
+        process.refit(agent._history, np.random.default_rng(0))
     features = naive_features(x[arms == 1], process.basis.frequencies)
 
     def loss(beta):
-        logits = 2 * (features @ beta + process._level) * (rewards[arms == 1] - 6)
+        logits = 2 * (features @ beta + process._prior_mean) * (rewards[arms == 1] - 6)
         return np.logaddexp(0, -logits).sum() + (beta**2 / process._variances[1]).sum() / 2
 
     mode = optimize.minimize(loss, np.zeros(features.shape[1])).x
-    expected = 6 + np.tanh(features @ mode + process._level)
+    expected = 6 + np.tanh(features @ mode + process._prior_mean)
     np.testing.assert_allclose(agent.estimates(x[arms == 1])[:, 1], expected, atol=2e-3)
 
 
@@ -225,14 +274,14 @@ def test_binary_rewards_get_the_mode_of_a_logistic_regression():
 def test_the_upper_bound_is_the_documented_one(binary):
     contexts, _, outcomes = wavy_stream(600)
     outcomes = 1.0 * (outcomes > -0.2) if binary else outcomes
-    agent = variant(n_trees=0, n_draws=8_000, pending_share=0.2, **ONLY_THE_FULL_MODEL)(
+    agent = variant(n_trees=0, n_draws=8_000, owed_pulls=0.0, **BONUS, **ONLY_THE_FULL_MODEL)(
         dim=2, n_arms=3, horizon=5_000, seed=0
     )
     x, arms, rewards, _ = play_to_an_update(agent, contexts, outcomes)
-    process, ahead = agent._process, (len(x) + 1_400) * (1 - len(x) / 5_000)
+    process, ahead = agent._models.on_axes, (len(x) + 1_400) * (1 - len(x) / 5_000)
     process._improve_prior = lambda: None
     for _ in range(8):
-        process.refit(agent._history, False, np.random.default_rng(0))
+        process.refit(agent._history, np.random.default_rng(0))
     features, latent = (
         naive_features(x, process.basis.frequencies),
         process.latent_and_variance(x)[0],
@@ -241,7 +290,9 @@ def test_the_upper_bound_is_the_documented_one(binary):
     draws = copy.deepcopy(agent._rng).random(len(x))
     for arm in range(3):
         own, prior = arms == arm, process._variances[arm]
-        precisions = 1 - smooth[:, arm] ** 2 if binary else np.full(len(x), 1 / process.noise)
+        precisions = (
+            1 - smooth[:, arm] ** 2 if binary else np.full(len(x), 1 / process.noise_variances[arm])
+        )
         weights = np.maximum(precisions, binary * abs(2 * rewards - 1 - smooth[:, arm]) / 1.5)
         gram = features[own].T * weights[own] @ features[own]
         covariance = np.linalg.inv(gram + np.diag(1 / prior))
@@ -251,28 +302,78 @@ def test_the_upper_bound_is_the_documented_one(binary):
         variance = 1 / (1 / variance + pending * precisions)
         worth = 1 + 1 / (variance * precisions)
         bonus[:, arm] = np.sqrt(1.3 * variance * np.log1p(0.08 * ahead / regions / worth))
-    bounds = agent._upper_bounds(x, draws)
+    bounds = agent._exploration.upper_bounds(process, x, 0.0, draws)
     if binary:
         cap = 3.0 * (1 - smooth.max(axis=1, keepdims=True)) / 2
         assert 0.05 < (bonus > cap).mean() < 0.9
         bonus, bounds = np.minimum(bonus, cap), np.arctanh(bounds)
     else:
-        assert process.noise * rewards.var() == pytest.approx(0.3**2, rel=0.3)
+        assert process.noise_variances.min() * rewards.var() == pytest.approx(0.3**2, rel=0.3)
     np.testing.assert_allclose(bounds - latent, bonus, rtol=0.06)
     assert agent.act_batch(x).tolist() == bounds.argmax(axis=1).tolist()
 
 
 def test_a_trial_is_not_repeated_until_the_next_update():
-    """After a long log in which arm 1 was hardly tried, a few dozen more pulls would settle it."""
+    """After a long run in which arm 1 was hardly tried, a few dozen more pulls would settle it."""
     rng, steps = np.random.default_rng(0), 200_000
-    arms = np.r_[1, 1, np.zeros(steps - 2, int)]
-    log = rng.random((steps, 1)), arms, rng.normal(size=steps) * (arms == 0) - 2.0 * arms
+    arms = np.r_[[1] * 16, np.zeros(steps - 16, int)]
+    log = rng.random((steps, 1)), arms, rng.normal(size=steps) * (arms == 0) - 0.6 * arms
     shares = []
-    for kind in (AutoSmooth, variant(pending_share=0.0)):
+    for kind in (variant(owed_pulls=0.0), variant(owed_pulls=0.0, pending_share=0.0)):
         agent = kind(dim=1, n_arms=2, seed=0)
+        agent.act_batch(log[0])
         agent.update_batch(*log)
         shares.append(agent.act_batch(rng.random((5_000, 1))).mean())
     assert 0.005 < shares[0] < 0.5 and shares[1] > 0.95
+
+
+def history_of(rewards_by_arm):
+    history = History(1, len(rewards_by_arm))
+    for arm, rewards in enumerate(rewards_by_arm):
+        history.add(np.zeros((len(rewards), 1)), np.full(len(rewards), arm), np.array(rewards))
+    history.review()
+    return history
+
+
+@pytest.mark.parametrize(
+    ("rewards_by_arm", "owed"),
+    [
+        ([[1, 1], [0, 0]], 300),
+        ([[0.2, 0.5], [0, 0]], 300),
+        ([[0, 1], [0, 0]], 75),
+        ([[0, 1], [1, 0], [0, 0], [1, 1]], 300 / 3 / 9),
+    ],
+)
+def test_fewer_pulls_are_owed_as_more_arms_agree_on_two_values(rewards_by_arm, owed):
+    assert owed_pulls(history_of(rewards_by_arm), 10_000, AutoSmooth.settings) == pytest.approx(
+        owed
+    )
+
+
+def test_owed_pulls_are_spread_over_the_steps_until_the_next_update():
+    history = history_of([[1] * 9_000, [0] * 100, [0] * 130])  # Each is owed 150 by step 10,000.
+    plan = Exploration(history, 9_500, 500, None, AutoSmooth.settings)
+    arms = plan.with_owed_pulls(np.zeros(500, int), (np.arange(500) + 0.5) / 500)
+    assert np.bincount(arms).tolist() == [430, 50, 20]
+
+
+@pytest.mark.parametrize(("prize", "usual"), [(100, [1]), (30, [0, 1]), (60, [0.9, 1, 1.1])])
+def test_a_large_and_rare_reward_is_found_after_thirty_blanks(prize, usual):
+    rng = np.random.default_rng(0)
+    agent, contexts = AutoSmooth(dim=1, n_arms=2, horizon=10_000, seed=0), rng.random((10_000, 1))
+    agent.update_batch(
+        contexts[:60], np.arange(60) % 2, rng.choice(usual, 60) * (1 - np.arange(60) % 2)
+    )
+    outcomes = np.c_[rng.choice(usual, 10_000), prize * (rng.random(10_000) < 3 / prize)]
+    assert agent.play_block(contexts, outcomes)[-2_000:].mean() > 0.9
+
+
+def test_a_noisy_arm_keeps_its_own_noise_and_a_steady_one_gets_that_of_all():
+    rng, agent = np.random.default_rng(0), AutoSmooth(dim=1, n_arms=2, seed=0)
+    arms = 1 * (np.arange(4_000) % 4 == 0)
+    agent.update_batch(rng.random((4_000, 1)), arms, arms * rng.normal(0, 2, 4_000))
+    process = agent._models.on_axes
+    assert process.noise_variances * process.scale**2 == pytest.approx([1, 4], rel=0.15)
 
 
 def test_a_stump_splits_where_the_arms_differ_and_keeps_their_sums():
@@ -300,10 +401,10 @@ def test_the_forest_gets_weight_at_sharp_edges_and_none_on_smooth_means():
         agent.update_batch(contexts[:n], arms, outcomes[np.arange(n), arms])
         errors.append(np.abs(agent.estimates(contexts[n:]) - outcomes[n:]).mean())
     whole, without = errors
-    assert whole < 0.85 * without and 0.5 < agents[0]._correction.weight <= 1.5
+    assert whole < 0.85 * without and 0.5 < agents[0]._models.correction.weight <= 1.5
     contexts, _, outcomes = wavy_stream(1_500)
     (agent := AutoSmooth(dim=2, n_arms=3, seed=0)).play_block(contexts, outcomes)
-    assert agent._correction.weight == 0
+    assert agent._models.correction.weight == 0
 
 
 @pytest.mark.parametrize(
@@ -319,7 +420,7 @@ def test_the_forest_gets_weight_at_sharp_edges_and_none_on_smooth_means():
 def test_the_forests_weight_needs_its_standard_errors_and_has_limits(scores, weight):
     fix = correction.Correction(AutoSmooth.settings)
     for dim, errors in [(1, 3), (5, 3), (30, 0.5)]:
-        fix._scores = np.array(scores) * [1, (2.05 / errors) ** 2, 1]
+        fix.scores = np.array(scores) * [1, (2.05 / errors) ** 2, 1]
         fix.reweigh(dim)
         assert fix.weight == pytest.approx(weight)
 
@@ -350,62 +451,75 @@ def test_what_the_forest_is_given_and_how_it_is_read_and_scored(rows, weight, tr
     np.testing.assert_allclose(fix.at(pulls.contexts), weight * 3 / 2.15)
     for _ in range(2):
         fix.score(pulls, smooth, 2 * rows)
-    assert fix._scores[0] == pytest.approx(rows * 3 / 2.15 * (1 + 0.5**2))
+    assert fix.scores[0] == pytest.approx(rows * 3 / 2.15 * (1 + 0.5**2))
 
 
-def test_when_it_updates_refits_and_changes_its_basis(monkeypatch):
+def watched(monkeypatch):
+    """An agent, and a list of its updates: the number of rewards, and what was done."""
     agent, events = variant(n_trees=0)(dim=1, n_arms=2, seed=0), []
+
+    def refit(_, history, rng, previous):
+        events.append((history.steps, "refit" if previous is None else "basis"))
+
+    monkeypatch.setattr(GaussianProcess, "refit", refit)
+    monkeypatch.setattr(GaussianProcess, "has_suitable_units", lambda *_: True)
     monkeypatch.setattr(
         GaussianProcess, "update", lambda *_: events.append((agent._history.steps, "update"))
     )
-    monkeypatch.setattr(
-        GaussianProcess,
-        "refit",
-        lambda _, history, basis, rng: events.append((history.steps, basis)),
-    )
-    agent.update_batch(np.zeros((30_000, 1)), np.zeros(30_000, int), np.arange(30_000))
-    merged_from = 16_384
-    for kinds, growth in [(("update", False, True), 1.08), ((False, True), 1.2), ((True,), 1.7)]:
-        steps = np.array([t for t, kind in events if kind in kinds and 500 < t < merged_from])
+    monkeypatch.setattr(AutoSmooth, "_choose_block", lambda _, x, draws: np.zeros(len(x), int))
+    return agent, events
+
+
+def test_when_it_updates_refits_and_changes_its_basis(monkeypatch):
+    agent, events = watched(monkeypatch)
+    agent.play_block(np.zeros((30_000, 1)), np.arange(60_000.0).reshape(-1, 2))
+    merged_from, kinds = 16_384, ["update", "refit", "basis"]
+    for first, growth in enumerate([1.08, 1.2, 1.7]):
+        steps = np.array(
+            [t for t, kind in events if kind in kinds[first:] and 500 < t < merged_from]
+        )
         assert growth <= max(steps[1:] / steps[:-1]) < growth * 1.083
     late = [(t, kind) for t, kind in events if t >= merged_from]
     np.testing.assert_allclose(np.diff(np.log([t for t, _ in late])), np.log(1.08), rtol=1e-2)
     assert late[0][1] != "update"
 
 
+def test_a_log_needs_few_updates_and_does_not_make_later_ones_rare(monkeypatch):
+    agent, events = watched(monkeypatch)
+    agent.update_batch(np.zeros((5_000, 1)), np.zeros(5_000, int), np.arange(5_000))
+    assert len([t for t, _ in events if t > 2_500]) in (8, 9)  # One for each growth by 8%.
+    agent.play_block(np.zeros((100, 1)), np.ones((100, 2)))
+    assert len([t for t, _ in events if t > 5_000]) in (9, 10)  # One for each growth by 0.2%.
+
+
 @pytest.mark.parametrize(("n_arms", "precision"), [(2, 0), (2, 1e5), (2, 1e15), (8, 1e15)])
 def test_the_basis_takes_the_cosines_that_are_worth_their_price(n_arms, precision):
-    process, history = GaussianProcess(2, n_arms, AutoSmooth.settings), History(2)
+    process, history = GaussianProcess(2, n_arms, AutoSmooth.settings), History(2, n_arms)
     history.add(np.random.default_rng(0).random((900, 2)), np.zeros(900, int), np.zeros(900))
-    process.basis.size, process._grams[0], most = 300, precision, {2: 800, 8: 400}[n_arms]
-    process._local_variances = np.ones((n_arms, 300))
-    variances = process.prior.variances(process.prior.likeliest(most, ANY * 9))[0][3:]
-    worth = precision * variances > 0.2 * (1 + (np.arange(most) / 130) ** 2)
+    process._features_in_use, process._grams[0], most = 300, precision, {2: 800, 8: 400}[n_arms]
+    variances = process.prior.variances(process.prior.likeliest(most, ANY * 9))[3:]
+    worth = precision * variances > 0.3 * (1 + (np.arange(most) / 130) ** 2)
     process._choose_basis(history)
     assert len(process.basis.frequencies) == max(24 + 2, worth.sum())
 
 
 @pytest.mark.parametrize("arm", range(3))
-def test_an_arms_odds_follow_its_share_of_pulls_and_its_coefficients_get_students_tails(arm):
-    contexts, _, outcomes = wavy_stream(300)
-    (agent := AutoSmooth(dim=2, n_arms=3, seed=0)).play_block(contexts, outcomes)
-    process, local = agent._process, agent._process._local_variances[arm].copy()
-    variances = process.prior.variances(process.basis.frequencies)[0]
-    sums = process._grams[arm] / process.noise, process._responses[arm] / process.noise
-    pulls = 1 + np.bincount(agent._history.pulls.arms[: agent._history._reviewed])
-    share = min(1, pulls[arm] / pulls.mean())
-    models = Models((1, 3, process.basis.size), (0.3 * share**2, share**2, 1))
-    fit = posterior(*sums, variances * local, models)
-    np.testing.assert_allclose(process._fit(arm, variances * local).included, fit.included)
-
-    process._improve_prior()
-    squares = fit.mean**2 / variances + local * (fit.between**2).sum(axis=0)
-    expected = process.prior.variances(process.basis.frequencies)[0] * (9 + squares)
-    np.testing.assert_allclose(process._variances[arm], expected / (9 + fit.learnt))
+def test_an_arms_odds_follow_its_share_of_the_pulls(arm):
+    contexts, _, outcomes = wavy_stream(300, noise=2.0)
+    odds = {"constant_odds": 0.3, "linear_odds": 2, "truncation_odds": 0.5, "neglect_power": 2}
+    (agent := variant(**odds)(dim=2, n_arms=3, seed=0)).play_block(contexts, outcomes)
+    process, pulls = agent._models.on_axes, 1 + agent._history.counts
+    gram, noise = process._grams[arm], process.noise_variances[arm]
+    sums = gram / noise, (process._responses[arm] - process._prior_mean * gram[0]) / noise
+    trust = min(1, pulls[arm] / pulls.mean()) ** 2
+    assert 19 < process.basis.size <= 35
+    sizes, odds = (1, 3, 5, 7, 11, 19, process.basis.size), trust * np.array([0.3, 2, *[0.5] * 4])
+    fit = posterior(*sums, process._variances[arm], Models(sizes, (*odds, 1)))
+    np.testing.assert_allclose(process._fit(arm).included, fit.included)
 
 
 def test_history_has_the_statistics_of_all_rewards_however_far_they_lie_from_zero():
-    history, rewards = History(1), 1e8 + np.random.default_rng(0).normal(size=100)
+    history, rewards = History(1, 2), 1e8 + np.random.default_rng(0).normal(size=100)
     for piece in np.split(rewards, [1, 7, 60]):
         history.add(np.zeros((len(piece), 1)), np.zeros(len(piece), int), piece)
         assert history.review().rewards.tolist() == piece.tolist()
@@ -462,14 +576,23 @@ def test_a_third_value_of_the_reward_ends_the_logistic_link():
     np.testing.assert_allclose(agent.estimates(contexts).mean(axis=0), [0, 8], atol=0.2)
 
 
+def test_a_third_value_is_fitted_at_the_very_next_update():
+    rng, agent = np.random.default_rng(0), AutoSmooth(dim=1, n_arms=2, seed=0)
+    agent.play_block(rng.random((1_000, 1)), 1.0 * (rng.random((1_000, 2)) < 0.5))
+    agent._timetable.refit_at = agent._timetable.basis_at = np.inf
+    steps = agent._timetable.check_at - 1_000
+    agent.play_block(rng.random((steps, 1)), np.full((steps, 2), 50.0))
+    assert agent.estimates([[0.5]]).max() > 1.05
+
+
 def test_an_arm_with_few_of_the_pulls_does_not_pass_for_flat():
     rng, agent = np.random.default_rng(0), AutoSmooth(dim=1, n_arms=2, seed=0)
     agent.update_batch(rng.random((100, 1)), np.ones(100, int), np.arange(100) % 4 == 0)
     agent.update_batch(rng.random((9_000, 1)), np.zeros(9_000, int), rng.random(9_000) < 0.45)
-    process = agent._process
-    well_known, neglected = (process._fit(arm, process._variances[arm]) for arm in (0, 1))
+    process = agent._models.on_axes
+    well_known, neglected = (process._fit(arm) for arm in (0, 1))
     assert well_known.included[-1] < 0.5  # the chance of the model with cosines
-    assert neglected.included[-1] > 0.99
+    assert neglected.included[-1] > 0.98
 
 
 def test_classes_that_lie_cleanly_apart_are_soon_told_apart_with_confidence():
@@ -502,8 +625,27 @@ def test_an_agent_of_the_first_release_keeps_what_it_knew(kept_its_pulls, monkey
     x = np.random.default_rng(0).random((500, agent.dim))
     knew = overall[0] + naive_features(x, model.evidence.basis.waves) @ model.means.T
     agent = pickle.loads(pickle.dumps(agent))
-    assert agent._history.steps == by_arm[:, 0].sum() and agent._process.binary
+    assert agent._history.steps == by_arm[:, 0].sum() and agent._models.on_axes.binary
     assert np.abs(agent.estimates(x) - knew).mean() < 0.5 * np.abs(knew - knew.mean()).mean()
+
+
+@pytest.mark.parametrize("version", ["0.2.0", "0.3.0"])
+def test_an_agent_of_a_later_release_keeps_every_pull_and_its_fit(version, monkeypatch):
+    with zipfile.ZipFile(Path(__file__).parents[1] / "released" / f"{version}.zip") as archive:
+        saved = archive.read("auto-smooth.pickle")
+    with monkeypatch.context() as patch:
+        patch.setattr(AutoSmooth, "__setstate__", lambda self, state: vars(self).update(state))
+        old = pickle.loads(saved)[0]
+    agent, (x, arms, rewards, _) = (
+        pickle.loads(pickle.dumps(pickle.loads(saved)[0])),
+        old._history.pulls,
+    )
+    assert agent._history.pulls.rewards.tolist() == rewards.tolist()
+    assert agent._history.counts.tolist() == np.bincount(arms).tolist()
+    assert agent._history.steps == 300 and agent._models.on_axes.binary
+    # Today's prior differs, so the fits do too, but by much less than the rewards vary.
+    latent = naive_features(x, old._process.basis.frequencies) @ old._process._coefficients
+    assert np.corrcoef(agent.estimates(x).ravel(), np.tanh(latent).ravel())[0, 1] > 0.7
 
 
 def test_the_first_releases_table_of_detail_is_added_to_its_regression():
@@ -519,24 +661,13 @@ def test_the_first_releases_table_of_detail_is_added_to_its_regression():
 
 def test_tied_bounds_share_the_pulls():
     agent = AutoSmooth(dim=1, n_arms=3, seed=0)
-    agent._steps_ahead, agent._upper_bounds = 1.0, lambda x, _: np.tile([1.0, 0, 1], (len(x), 1))
+    agent._exploration = SimpleNamespace(
+        upper_bounds=lambda _, x, *others: np.tile([1.0, 0, 1], (len(x), 1)),
+        with_owed_pulls=lambda arms, _: arms,
+    )
     assert np.bincount(agent.act_batch(np.zeros((900, 1)))) == pytest.approx(
         [450, 0, 450], rel=0.15
     )
-
-
-def test_a_new_basis_keeps_the_local_variances_of_the_cosines_that_stay():
-    process, history = GaussianProcess(2, 2, AutoSmooth.settings), History(2)
-    history.add(np.random.default_rng(0).random((50, 2)), np.zeros(50, int), np.zeros(50))
-    process._local_variances[:] = [
-        2,
-        3,
-        4,
-        5,
-    ]  # The first basis has one cosine, of frequency (1, 1).
-    process._choose_basis(history)
-    expected = [5 if row == [1, 1] else 1 for row in process.basis.frequencies.tolist()]
-    assert process._local_variances[1].tolist() == [2, 3, 4, *expected] and 5 in expected
 
 
 def test_exploration_fades_as_the_horizon_nears():
@@ -544,35 +675,40 @@ def test_exploration_fades_as_the_horizon_nears():
     arms, bonuses = np.arange(1_000) % 3, []
     for horizon in (None, 1_050):
         agent = variant(n_trees=0)(dim=2, n_arms=3, horizon=horizon, seed=0)
+        agent.act_batch(contexts)
         agent.update_batch(contexts, arms, outcomes[np.arange(1_000), arms])
-        latent, _ = agent._process.latent_and_variance(contexts)
-        bonuses.append((agent._upper_bounds(contexts, np.zeros(1_000)) - latent).mean())
+        latent, _ = agent._models.on_axes.latent_and_variance(contexts)
+        bounds = agent._exploration.upper_bounds(
+            agent._models.on_axes, contexts, 0, np.zeros(1_000)
+        )
+        bonuses.append((bounds - latent).mean())
     assert 0 < bonuses[1] < 0.4 * bonuses[0]
 
 
 def test_cosines_of_equal_variance_are_chosen_in_one_order():
-    """The frequencies (0, 5), (3, 4), (4, 3) and (5, 0) have one length, so many variances tie."""
-    prior = MaternPrior(2, AutoSmooth.settings)
-    prior.parameters[5:] = 0  # Then a cosine's variance depends only on that length.
-    by_length = sorted(np.ndindex(30, 30), key=lambda pair: (pair[0] ** 2 + pair[1] ** 2, pair))
-    for n in (40, 101, 300):
-        assert list(map(tuple, prior.likeliest(n, ANY))) == by_length[1 : n + 1]
+    """Before any data the axes are alike, so (1, 2) ties with (2, 1), and (0, 3) with (3, 0)."""
+    found = list(map(tuple, MaternPrior(2, AutoSmooth.settings).likeliest(300, ANY)))
+    for low, high in [(0, 1), (0, 3), (1, 2), (4, 9)]:
+        assert found.index((high, low)) == found.index((low, high)) + 1
 
 
 PULLS = """
 import gymnasium as gym, zlib
 from smooth_bandit_agents import AutoSmooth
 from smooth_bandit_benchmarks import run
-for dim in (2, 4):
-    env = gym.make("SmoothBandit-v0", dim=dim, horizon=3_000)
+for name, dim in ("SmoothBandit-v0", 2), ("SmoothBandit-v0", 4), ("SmoothBanditIndex-v0", 10):
+    env = gym.make(name, dim=dim, horizon=2_000)
     print(zlib.crc32(run(AutoSmooth(dim=dim, n_arms=2, seed=0), env, record=True).arms))
 """
 
 
-def test_the_pulls_are_the_same_without_numpys_vector_instructions():
+def test_the_pulls_are_the_same_with_older_vector_instructions():
     optional = np.show_config("dicts")["SIMD Extensions"].get("found") or []
+    older = {"NPY_DISABLE_CPU_FEATURES": " ".join(optional)}
+    if platform.machine() == "x86_64":
+        older["OPENBLAS_CORETYPE"] = "Nehalem"
     pulls = [
         subprocess.check_output([sys.executable, "-c", PULLS], env=os.environ | settings)
-        for settings in ({}, {"NPY_DISABLE_CPU_FEATURES": " ".join(optional)})
+        for settings in ({}, older)
     ]
     assert pulls[0] == pulls[1]

@@ -18,7 +18,7 @@ def test_the_search_finds_a_minimum_whatever_each_problems_scale():
 
 def test_every_searched_or_removed_setting_exists():
     removed = {name for changes in study.REMOVALS.values() for name in changes}
-    assert removed | set(study.PERTURBATIONS) <= set(AutoSmooth.settings._fields)
+    assert removed | set(study.PERTURBATIONS) <= set(vars(AutoSmooth.settings))
 
 
 def test_the_removal_table_is_a_geometric_mean_of_paired_ratios(monkeypatch):

@@ -1,0 +1,74 @@
+"""How auto-smooth explores: a bonus from the model, and pulls that are owed whatever it says."""
+
+import math
+
+import numpy as np
+
+from .gaussian_process import GaussianProcess
+from .history import History
+from .settings import Settings
+
+
+class Exploration:
+    """The plan for the steps until the next update.
+
+    Args:
+        history: The rewards so far.
+        own_steps: How many of them came from the agent's own pulls.
+        frozen_steps: How long the plan will hold.
+    """
+
+    def __init__(
+        self,
+        history: History,
+        own_steps: int,
+        frozen_steps: int,
+        horizon: int | None,
+        settings: Settings,
+    ) -> None:
+        self._settings, self._steps = settings, own_steps + frozen_steps
+        end = horizon if horizon and own_steps < horizon else math.inf
+        self._steps_ahead = min(own_steps + settings.head_start, end) * (1 - own_steps / end)
+        shortfalls = owed_pulls(history, self._steps, settings) - history.counts
+        self._owed_shares = np.clip(shortfalls / frozen_steps, 0, 1 / len(shortfalls))
+
+    def with_owed_pulls(self, arms: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        """Give each arm that is short of pulls its share of the steps, picked by their draws."""
+        owed = self._owed_shares.cumsum().searchsorted(1 - draws)
+        return np.where(owed < len(self._owed_shares), owed, arms)
+
+    def upper_bounds(
+        self,
+        process: GaussianProcess,
+        contexts: np.ndarray,
+        correction: np.ndarray | float,
+        draws: np.ndarray,
+    ) -> np.ndarray:
+        """Each arm's optimistic mean in standard units, of shape (n, n_arms)."""
+        settings, (latent, variance) = self._settings, process.latent_and_variance(contexts)
+        means = process.link(latent)
+        leverage = variance * (1 - means**2 if process.binary else 1 / process.noise_variances)
+        regions = process.degrees_of_freedom + 2 * contexts.shape[1] / latent.shape[1]
+        # A frozen policy would repeat a trial long after it was settled. So count, as if they had
+        # been learnt from, a random number of pulls that are pending nearby.
+        pending = draws[:, None] * (settings.pending_share * self._steps / regions)
+        shrinkage = 1 / (1 + pending * leverage)
+        variance, leverage = variance * shrinkage, leverage * shrinkage
+        # MOSS: the pulls still to come nearby, over the pulls that the estimate is worth.
+        ratio = leverage / (1 + leverage) * (self._steps_ahead / regions)
+        bonus = np.sqrt(settings.optimism * variance * np.log1p(settings.exploration * ratio))
+        if process.binary:  # No arm can beat the leader by more than its chance of failing.
+            failure = np.clip((1 - (means + correction).max(axis=1, keepdims=True)) / 2, 0, 1)
+            bonus = np.minimum(bonus, settings.bonus_cap * failure)
+        return process.link(latent + bonus) + correction
+
+
+def owed_pulls(history: History, steps: int, settings: Settings) -> float:
+    """The fewest pulls that every arm must have had after so many steps.
+
+    No model can foresee a large reward that is rare, so only pulls can find it. Such a surprise is
+    less likely once several arms have each paid the same two values and no other.
+    """
+    agreeing = np.count_nonzero(history.lowest < history.highest) if len(history.values) == 2 else 0
+    others = len(history.counts) - 1
+    return settings.owed_pulls * math.sqrt(steps) / others / (1 + agreeing) ** 2
