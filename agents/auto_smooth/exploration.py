@@ -57,18 +57,29 @@ class Exploration:
         # MOSS: the pulls still to come nearby, over the pulls that the estimate is worth.
         ratio = leverage / (1 + leverage) * (self._steps_ahead / regions)
         bonus = np.sqrt(settings.optimism * variance * np.log1p(settings.exploration * ratio))
+        # A random factor, of mean 1 and with no upper limit, gives every arm a chance everywhere.
+        spread = settings.bonus_spread / (latent.shape[1] - 1)
+        bonus *= 1 - spread - spread * np.log(draws[:, None] + 1e-9)
         if process.binary:  # No arm can beat the leader by more than its chance of failing.
             failure = np.clip((1 - (means + correction).max(axis=1, keepdims=True)) / 2, 0, 1)
             bonus = np.minimum(bonus, settings.bonus_cap * failure)
         return process.link(latent + bonus) + correction
 
 
-def owed_pulls(history: History, steps: int, settings: Settings) -> float:
-    """The fewest pulls that every arm must have had after so many steps.
+def owed_pulls(history: History, steps: int, settings: Settings) -> np.ndarray:
+    """The fewest pulls that each arm must have had after so many steps.
 
-    No model can foresee a large reward that is rare, so only pulls can find it. Such a surprise is
-    less likely once several arms have each paid the same two values and no other.
+    No model can foresee a reward of a kind that it has not seen, so only pulls can find it.
     """
-    agreeing = np.count_nonzero(history.lowest < history.highest) if len(history.values) == 2 else 0
-    others = len(history.counts) - 1
-    return settings.owed_pulls * math.sqrt(steps) / others / (1 + agreeing) ** 2
+    n_arms, budget = len(history.counts), settings.owed_pulls * math.sqrt(steps)
+    owed = np.full(n_arms, budget / (n_arms - 1))
+    if len(history.values) != 2:
+        return owed
+    # A third value is less likely once several arms have each paid the same two.
+    low, high = history.values
+    owed /= (1 + np.count_nonzero(history.lowest < history.highest)) ** 2
+    # But where the other arms often fail, an arm that has never succeeded may be the answer.
+    has_succeeded = history.highest > low
+    mean = history.totals[has_succeeded].sum() / history.counts[has_succeeded].sum()
+    failure_rate = (high - mean) / (high - low)
+    return np.where(has_succeeded, owed, np.maximum(owed, budget * failure_rate**2))

@@ -32,7 +32,8 @@ class History:
         steps: How many pulls were added.
         values: Up to three distinct rewards: enough to tell whether there are just two.
         mean, variance: Those of the rewards.
-        counts, lowest, highest: Each arm's number of pulls, and its extreme rewards.
+        counts, totals, lowest, highest: Each arm's number of pulls, and its total, least and
+            greatest reward.
 
     All but `steps` lag until `review` is called.
     """
@@ -41,7 +42,7 @@ class History:
         self._buffer = Pulls(np.empty((0, dim)), np.empty(0, np.int64), np.empty(0), np.empty(0))
         self.size = self.steps = self._reviewed = 0
         self.values, self.mean, self.variance = np.empty(0), 0.0, 0.0
-        self.counts = np.zeros(n_arms)
+        self.counts, self.totals = np.zeros(n_arms), np.zeros(n_arms)
         self.lowest, self.highest = np.full(n_arms, np.inf), np.full(n_arms, -np.inf)
 
     @property
@@ -80,6 +81,7 @@ class History:
     def tally(self, pulls: Pulls) -> None:
         """Count these pulls towards each arm's statistics."""
         self.counts += np.bincount(pulls.arms, pulls.weights, len(self.counts))
+        self.totals += np.bincount(pulls.arms, pulls.weights * pulls.rewards, len(self.counts))
         np.minimum.at(self.lowest, pulls.arms, pulls.rewards)
         np.maximum.at(self.highest, pulls.arms, pulls.rewards)
 

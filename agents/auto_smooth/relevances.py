@@ -15,8 +15,8 @@ class ArmRelevances:
     """
 
     def __init__(self, dim: int, n_arms: int, deviation: float) -> None:
-        # Among many axes, an arm's own pulls would often pick the wrong ones.
-        deviation *= min(1, FEW_AXES / dim)
+        if dim > FEW_AXES:  # An arm's own pulls would often pick the wrong ones among so many.
+            deviation = 1e-3
         self.logs, self._precision = np.zeros((n_arms, dim)), deviation**-2.0
 
     def variances(self, shared: np.ndarray, frequencies: np.ndarray) -> np.ndarray:

@@ -46,8 +46,9 @@ class Settings:
 
     # Exploration.
     exploration: float = 0.027
-    optimism: float = 3.0
+    optimism: float = 2.3
     head_start: float = 3_500.0
+    bonus_spread: float = 0.35
     bonus_cap: float = 3.0
     pending_share: float = 0.01
     owed_pulls: float = 3.0

@@ -43,6 +43,7 @@ PERTURBATIONS = {
 STEP_SIZE = 0.06
 REMOVALS: dict[str, dict[str, Any]] = {
     "The bonus": {"exploration": 0.0},
+    "The bonus's random factor": {"bonus_spread": 0.0},
     "The bonus's cap": {"bonus_cap": 1e9},
     "Pending pulls": {"pending_share": 0.0},
     "Owed pulls": {"owed_pulls": 0.0},

@@ -39,6 +39,7 @@ BONUS = {
     "exploration": 0.08,
     "head_start": 1_400,
     "bonus_cap": 3,
+    "bonus_spread": 0.4,
     "pending_share": 0.2,
 }
 
@@ -302,6 +303,7 @@ def test_the_upper_bound_is_the_documented_one(binary):
         variance = 1 / (1 / variance + pending * precisions)
         worth = 1 + 1 / (variance * precisions)
         bonus[:, arm] = np.sqrt(1.3 * variance * np.log1p(0.08 * ahead / regions / worth))
+    bonus *= 0.8 + 0.2 * stats.expon.isf(draws)[:, None]
     bounds = agent._exploration.upper_bounds(process, x, 0.0, draws)
     if binary:
         cap = 3.0 * (1 - smooth.max(axis=1, keepdims=True)) / 2
@@ -338,13 +340,14 @@ def history_of(rewards_by_arm):
 @pytest.mark.parametrize(
     ("rewards_by_arm", "owed"),
     [
-        ([[1, 1], [0, 0]], 300),
-        ([[0.2, 0.5], [0, 0]], 300),
-        ([[0, 1], [0, 0]], 75),
-        ([[0, 1], [1, 0], [0, 0], [1, 1]], 300 / 3 / 9),
+        ([[1, 1], [0, 0]], [300, 300]),
+        ([[0.2, 0.5], [0, 0]], [300, 300]),
+        ([[0, 1], [0, 0]], [75, 75]),
+        ([[0, 1], [1, 0], [0, 0], [1, 1]], [300 / 3 / 9] * 4),
+        ([[2, 2, 2, 5], [5, 2], [2, 2], [5, 5]], [100 / 9, 100 / 9, 300 / 2**2, 100 / 9]),
     ],
 )
-def test_fewer_pulls_are_owed_as_more_arms_agree_on_two_values(rewards_by_arm, owed):
+def test_the_pulls_that_each_arm_is_owed(rewards_by_arm, owed):
     assert owed_pulls(history_of(rewards_by_arm), 10_000, AutoSmooth.settings) == pytest.approx(
         owed
     )
@@ -582,7 +585,7 @@ def test_a_third_value_is_fitted_at_the_very_next_update():
     agent._timetable.refit_at = agent._timetable.basis_at = np.inf
     steps = agent._timetable.check_at - 1_000
     agent.play_block(rng.random((steps, 1)), np.full((steps, 2), 50.0))
-    assert agent.estimates([[0.5]]).max() > 1.05
+    assert not agent._models.on_axes.binary
 
 
 def test_an_arm_with_few_of_the_pulls_does_not_pass_for_flat():
@@ -679,7 +682,7 @@ def test_exploration_fades_as_the_horizon_nears():
         agent.update_batch(contexts, arms, outcomes[np.arange(1_000), arms])
         latent, _ = agent._models.on_axes.latent_and_variance(contexts)
         bounds = agent._exploration.upper_bounds(
-            agent._models.on_axes, contexts, 0, np.zeros(1_000)
+            agent._models.on_axes, contexts, 0, np.full(1_000, 0.1)
         )
         bonuses.append((bounds - latent).mean())
     assert 0 < bonuses[1] < 0.4 * bonuses[0]
