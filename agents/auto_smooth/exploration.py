@@ -8,6 +8,9 @@ from .gaussian_process import GaussianProcess
 from .history import History
 from .settings import Settings
 
+# After so many steps the bonus's random factor fades. Rare large values would come too often.
+LONG_RUN = 20_000
+
 
 class Exploration:
     """The plan for the steps until the next update.
@@ -29,6 +32,7 @@ class Exploration:
         self._settings, self._steps = settings, own_steps + frozen_steps
         end = horizon if horizon and own_steps < horizon else math.inf
         self._steps_ahead = min(own_steps + settings.head_start, end) * (1 - own_steps / end)
+        self._spread = settings.bonus_spread * min(1, LONG_RUN / max(own_steps, 1))
         shortfalls = owed_pulls(history, self._steps, settings) - history.counts
         self._owed_shares = np.clip(shortfalls / frozen_steps, 0, 1 / len(shortfalls))
 
@@ -58,7 +62,7 @@ class Exploration:
         ratio = leverage / (1 + leverage) * (self._steps_ahead / regions)
         bonus = np.sqrt(settings.optimism * variance * np.log1p(settings.exploration * ratio))
         # A random factor, of mean 1 and with no upper limit, gives every arm a chance everywhere.
-        spread = settings.bonus_spread / (latent.shape[1] - 1)
+        spread = self._spread / (latent.shape[1] - 1)
         bonus *= 1 - spread - spread * np.log(draws[:, None] + 1e-9)
         if process.binary:  # No arm can beat the leader by more than its chance of failing.
             failure = np.clip((1 - (means + correction).max(axis=1, keepdims=True)) / 2, 0, 1)

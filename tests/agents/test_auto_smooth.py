@@ -329,6 +329,12 @@ def test_a_trial_is_not_repeated_until_the_next_update():
     assert 0.005 < shares[0] < 0.5 and shares[1] > 0.95
 
 
+@pytest.mark.parametrize(("steps", "spread"), [(500, 0.35), (20_000, 0.35), (200_000, 0.035)])
+def test_the_random_factor_fades_on_long_runs(steps, spread):
+    plan = Exploration(history_of([[0, 1], [1, 0]]), steps, 100, None, AutoSmooth.settings)
+    assert plan._spread == pytest.approx(spread)
+
+
 def history_of(rewards_by_arm):
     history = History(1, len(rewards_by_arm))
     for arm, rewards in enumerate(rewards_by_arm):
