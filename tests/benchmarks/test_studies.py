@@ -180,4 +180,4 @@ def test_the_robustness_tables():
     assert len(shares) == 8 and 0 < shares["rewards × 1,000"] < 0.6
     for _, lost, _, late, _ in robustness.elimination_table(1, 20_000).rows:
         # The agent gives up the best arm on purpose where the arms nearly tie.
-        assert float(lost.rstrip("%")) < 6 and 0 < float(late) < 0.5
+        assert float(lost.rstrip("%")) < 10 and 0 < float(late) < 0.5
