@@ -13,7 +13,7 @@ from ..instance import Block, Instance
 from ..registry import environment
 from .reader import read_table
 from .rules import encode
-from .scaling import principal_components
+from .scaling import Projection
 from .table import Table, from_memory
 from .wording import COLUMNS, listing, setting
 
@@ -147,7 +147,8 @@ def _build(table: Table, label: Any, columns: Any, dim: int | None) -> DatasetIn
     if dim is not None and dim > len(features):
         raise ValueError(f"dim={dim} is more than the table's {len(features)} features: lower it.")
     if dim is not None and dim < len(features):
-        contexts, share = principal_components(contexts, dim)
+        projection = Projection.fit(contexts, dim)
+        contexts, share = projection(contexts), projection.share
         features = [f"component {number}" for number in range(dim)]
         notes.append(f"Projected onto {dim} principal component(s): {share:.0%} of the variance.")
     counts = np.bincount(arms)

@@ -1,16 +1,15 @@
 """The rules that turn a table's columns into arms and contexts."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..checks import MAX_ARMS
-from .cells import MAX_CATEGORIES, MEASUREMENTS_AND_TEXT, Column, parse_column, tidy
-from .ids import counts_rows, is_named_id
+from .cells import MAX_CATEGORIES, Column, parse_column, tidy
+from .coders import refuse_infinite
+from .features import fit_features
 from .labels import default_label
-from .limits import check_size
-from .scaling import to_unit_interval
 from .table import Table
 from .wording import COLUMNS, LABEL, listing
 
@@ -37,26 +36,16 @@ def encode(
     if labels.rule:
         table.notes.append(f"{labels.rule}: {labels.name!r}.")
 
-    if columns is None:
-        positions = [
-            i for i in range(len(table.names)) if i not in {*label_positions, *table.unused}
-        ]
-    elif set(positions := table.find_all(columns)) & set(label_positions):
-        raise ValueError(
-            f"Column {labels.name!r} is the label: take it out of {COLUMNS}, or name another "
-            f"with {LABEL}."
-        )
-    cells = table.cells if labelled.all() else table.cells[labelled]
-    features = _Features(table, chosen=columns is not None, lone=len(positions) == 1)
-    for position in positions:
-        features.add(position, cells.iloc[:, position])
-    table.notes += features.notes()
-    if not features.names:
+    if not labelled.all():
+        table = replace(table, cells=table.cells[labelled])
+    known = len(table.notes)
+    contexts, encoder = fit_features(table, label_positions, columns)
+    if not encoder.names:
         cure = f"Add a column of numbers or categories. To keep an id, name it in {COLUMNS}."
         raise ValueError(
-            " ".join(["No feature is left beside the label.", *features.notes(), cure])
+            " ".join(["No feature is left beside the label.", *table.notes[known:], cure])
         )
-    return np.column_stack(features.values), arms, classes, features.names
+    return contexts, arms, classes, list(encoder.names)
 
 
 def _label_column(table: Table, label: Any) -> tuple[Column, list[int]]:
@@ -81,7 +70,7 @@ def _label_column(table: Table, label: Any) -> tuple[Column, list[int]]:
 
 
 def _arms(labels: Column, labelled: np.ndarray) -> tuple[np.ndarray, list]:
-    _refuse_infinite(labels)
+    refuse_infinite(labels)
     values, arms = np.unique(labels.values[labelled], return_inverse=True)
     classes: list = labels.words or [int(v) if v.is_integer() else v for v in values.tolist()]
     cure = f"Name a column of classes with {LABEL}"
@@ -106,93 +95,3 @@ def _arms(labels: Column, labelled: np.ndarray) -> tuple[np.ndarray, list]:
             f"or bin this one into at most {MAX_ARMS:,} classes."
         )
     return arms, classes
-
-
-def _refuse_infinite(column: Column) -> None:
-    if (infinite := np.isinf(column.values)).any():
-        raise ValueError(
-            f"{column.place(int(infinite.argmax()))}: the value is infinite. "
-            "Make it finite, or missing."
-        )
-
-
-class _Features:
-    """Collects coordinates, and the columns to which each rule applied."""
-
-    def __init__(self, table: Table, chosen: bool, lone: bool) -> None:
-        self.table, self.chosen, self.lone = table, chosen, lone
-        self.drops_ids = table.may_hold_ids and not chosen
-        self.names: list[str] = []
-        self.values: list[np.ndarray] = []
-        self.rules: dict[str, list[str]] = {}
-
-    def notes(self) -> list[str]:
-        return [f"{rule}: {listing(columns)}." for rule, columns in self.rules.items()]
-
-    def add(self, position: int, cells: pd.Series) -> None:
-        name, decimal = self.table.names[position], self.table.decimal
-        if self.drops_ids and is_named_id(name, cells, decimal):
-            return self._note("Left out as an id, by its name", name)
-        column = parse_column(name, cells, decimal, textual=position in self.table.textual)
-        if column.flaw == MEASUREMENTS_AND_TEXT and not self.chosen:
-            self.table.doubts.append(
-                f"Column {name!r} is left out, as {column.flaw}. To use it, empty its text."
-            )
-        if column.flaw:
-            return self._leave_out(column.flaw, column)
-        if column.rule:
-            self._note(column.rule, name)
-        if np.isnan(column.values).all():
-            self._leave_out("empty", column)
-        elif column.words is not None:
-            self._add_words(column, column.words)
-        elif self.drops_ids and counts_rows(column, first=position == 0, gaps=not self.lone):
-            self._note("Left out as an id, since it counts the rows", name)
-        else:
-            self._add_numbers(column)
-
-    def _add_numbers(self, column: Column) -> None:
-        _refuse_infinite(column)
-        missing = np.isnan(column.values)
-        known, outliers = to_unit_interval(column.values[~missing])
-        values = np.empty(len(missing))
-        values[~missing] = known
-        if missing.any():
-            values[missing] = np.median(known)
-            self._note("Missing numbers became the column's median", column.name, _where(column))
-        if outliers:
-            self._note("Outliers were squeezed into the ends", column.name, f"{outliers:,}")
-        if known.min() == known.max():
-            self._note("Constant, so set to 0.5", column.name)
-        self.names.append(column.name)
-        self.values.append(values)
-
-    def _add_words(self, column: Column, words: list[str]) -> None:
-        missing = np.isnan(column.values)
-        if len(words) > MAX_CATEGORIES:
-            return self._leave_out(f"text with over {MAX_CATEGORIES} distinct values", column)
-        if len(words) == len(missing) > 2 and not self.chosen:
-            return self._leave_out("text that never repeats", column)
-        # One coordinate tells two categories apart, unless a missing value makes a third case.
-        coded = range(len(words) == 2 and not missing.any(), len(words))
-        check_size(len(missing), len(self.names) + len(coded))
-        self.names += [f"{column.name}={words[place]}" for place in coded]
-        self.values += [(column.values == place).astype(np.float64) for place in coded]
-        self._note("Text became 0/1 coordinates", column.name, f"{len(words)} categories")
-        if missing.any():
-            self._note("Missing text became all zeros", column.name, _where(column))
-
-    def _leave_out(self, reason: str, column: Column) -> None:
-        if self.chosen:
-            raise ValueError(
-                f"Column {column.name!r} is {reason}: recode it, or take it out of {COLUMNS}."
-            )
-        self._note(f"Left out as {reason}", column.name)
-
-    def _note(self, rule: str, name: str, detail: str = "") -> None:
-        self.rules.setdefault(rule, []).append(f"{name!r} ({detail})" if detail else repr(name))
-
-
-def _where(column: Column) -> str:
-    rows = column.rows[np.isnan(column.values)]
-    return f"row {rows[0]}" + (f" and {len(rows) - 1:,} more" if len(rows) > 1 else "")

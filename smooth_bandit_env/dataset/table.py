@@ -82,7 +82,7 @@ def from_memory(contexts: Any, labels: Any) -> Table:
         cells = pd.DataFrame(contexts)
         table = Table(cells, [tidy(name) for name in cells.columns], "a data frame")
     else:
-        array = _as_array(contexts, "contexts")
+        array = as_array(contexts, "contexts")
         if array.ndim not in (1, 2):
             raise ValueError(
                 f"contexts must have shape (rows, features), not {array.shape}. "
@@ -99,7 +99,7 @@ def from_memory(contexts: Any, labels: Any) -> Table:
     return table
 
 
-def _as_array(data: Any, name: str) -> np.ndarray:
+def as_array(data: Any, name: str) -> np.ndarray:
     if np.ma.isMaskedArray(data):
         return np.where(np.ma.getmaskarray(data), np.array(None), data.data)
     try:
@@ -109,7 +109,7 @@ def _as_array(data: Any, name: str) -> np.ndarray:
 
 
 def _paired(labels: Any, rows: pd.Index, indexed: bool) -> pd.Series:
-    array = _as_array(labels, "labels")
+    array = as_array(labels, "labels")
     if array.shape not in ((len(rows),), (len(rows), 1)):
         cure = " For one-hot labels, pass labels.argmax(axis=1)." if array.ndim == 2 else ""
         raise ValueError(

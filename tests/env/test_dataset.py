@@ -14,7 +14,7 @@ from scipy import sparse
 import smooth_bandit_env  # noqa: F401
 from smooth_bandit_agents import make_agent
 from smooth_bandit_benchmarks import run
-from smooth_bandit_env.dataset.scaling import to_unit_interval
+from smooth_bandit_env.dataset.scaling import Scale
 
 RNG = np.random.default_rng(0)
 X = RNG.uniform(-5, 20, (300, 3))
@@ -120,8 +120,9 @@ def test_outliers_leave_the_bulk_affine_and_wide(share, outlier):
     values = X[:, 0].copy()
     wild = int(share * len(values))
     values[:wild] = outlier * np.linspace(0.5, 1, wild)
-    scaled, outliers = to_unit_interval(values)
-    assert outliers == wild
+    scale = Scale.fit(values)
+    scaled = scale(values)
+    assert scale.count_outliers(values) == wild
     assert np.ptp(scaled[wild:]) == pytest.approx(0.95)
     assert np.corrcoef(scaled[wild:], values[wild:])[0, 1] == pytest.approx(1, abs=1e-12)
     np.testing.assert_array_equal(scaled.argsort(), values.argsort())
@@ -129,13 +130,13 @@ def test_outliers_leave_the_bulk_affine_and_wide(share, outlier):
 
 def test_a_sparse_feature_keeps_its_scale_beside_an_outlier():
     values = np.array([0.0] * 200 + [*range(1, 11), 1e9])
-    np.testing.assert_allclose(to_unit_interval(values)[0][-11:], [*np.arange(1, 11) * 0.095, 1])
+    np.testing.assert_allclose(Scale.fit(values)(values)[-11:], [*np.arange(1, 11) * 0.095, 1])
 
 
 @settings(derandomize=True, max_examples=150, deadline=None)
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=30))
 def test_scaling_keeps_order_and_stays_in_the_interval(values):
-    scaled, _ = to_unit_interval(np.sort(values))
+    scaled = Scale.fit(np.array(values))(np.sort(values))
     assert (np.diff(scaled, prepend=0, append=1) >= 0).all()
 
 
