@@ -14,12 +14,12 @@ from typing import Any, ClassVar
 import cloudpickle
 import numpy as np
 
-from ..core.base import BaseAgent, HasModel
+from ..core.base import BaseAgent, HasModel, certain
 from ..core.checks import fits_in_memory, positive, whole_number
 from ..core.randomness import global_randomness
 from ..core.reward_range import UNIT_RANGE
 from ..core.snapshot import RestoredState
-from .common import library, refuse_beside_model, sample, torch_defaults
+from .common import epsilon_greedy, library, refuse_beside_model, sample, torch_defaults
 
 MAX_BUFFER = 10**6
 
@@ -157,11 +157,18 @@ class SB3PPO(_SB3Agent):
         self._waiting: list[tuple[np.ndarray, int, float]] = []
 
     def _choose(self, x: np.ndarray, draw: float) -> int:
+        return sample(self._softmax(x), draw)
+
+    def _choice_weights(self, contexts: np.ndarray) -> np.ndarray:
+        # The network rounds a batch differently, so it sees one row at a time, as in `act`.
+        return np.array([self._softmax(x) for x in contexts])
+
+    def _softmax(self, x: np.ndarray) -> list[float]:
         import torch
 
         with torch_defaults(), torch.no_grad():
             choice = self.model.policy.get_distribution(self._tensor(self._observations(x[None])))
-        return sample(choice.distribution.probs[0].tolist(), draw)
+        return choice.distribution.probs[0].tolist()
 
     def _learn(self, x: np.ndarray, arm: int, reward: float) -> None:
         self._waiting.append((self._observations(x), arm, reward))
@@ -267,10 +274,19 @@ class SB3DQN(_SB3Agent, HasModel):
             return self.model.q_net(self._tensor(self._observations(contexts))).cpu().numpy()
 
     def _choose(self, x: np.ndarray, draw: float) -> int:
-        model = self.model
-        epsilon = 1.0 if model.num_timesteps < model.learning_starts else model.exploration_rate
-        if draw < epsilon:
+        if draw < (epsilon := self._epsilon()):
             return min(int(draw / epsilon * self.n_arms), self.n_arms - 1)
+        return self._greedy_arm(x)
+
+    def _choice_weights(self, contexts: np.ndarray) -> np.ndarray:
+        greedy = certain([self._greedy_arm(x) for x in contexts], self.n_arms)
+        return epsilon_greedy(greedy, self._epsilon())
+
+    def _epsilon(self) -> float:
+        model = self.model
+        return 1.0 if model.num_timesteps < model.learning_starts else model.exploration_rate
+
+    def _greedy_arm(self, x: np.ndarray) -> int:
         return int(self._estimate(x[None]).argmax())
 
     def _learn(self, x: np.ndarray, arm: int, reward: float) -> None:

@@ -131,6 +131,9 @@ class VowpalWabbit(HasModel):
     def _choose(self, x: np.ndarray, draw: float) -> int:
         return sample(self._predict(x)[1], draw)
 
+    def _choice_weights(self, contexts: np.ndarray) -> np.ndarray:
+        return np.array([self.model.predict(self._lines(x)) for x in contexts])
+
     def _learn(self, x: np.ndarray, arm: int, reward: float) -> None:
         lines, probabilities = self._predict(x)
         self._last = None

@@ -27,5 +27,8 @@ class Uniform(BlockAgent):
     def _choose_block(self, contexts: np.ndarray, draws: np.ndarray) -> np.ndarray:
         return (draws * self.n_arms).astype(np.int64)
 
+    def _choice_weights(self, contexts: np.ndarray) -> np.ndarray:
+        return np.ones((len(contexts), self.n_arms))
+
     def _learn_block(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
         pass

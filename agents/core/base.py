@@ -11,6 +11,7 @@ from typing import Any, SupportsIndex
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .batch_methods import has_probabilities, speaks_for
 from .checks import as_arm, as_context, as_contexts, as_pulls, as_reward, whole_number
 from .feedback import Feedback, Turns
 from .frozen_policy import as_sb3_policy
@@ -24,6 +25,16 @@ MAX_DIM = 1_000
 MAX_ARMS = 1_000
 # Batches are played in pieces of this many steps, to bound the scratch memory.
 STEPS_AT_ONCE = 8_192
+
+
+def normalised(weights: np.ndarray) -> np.ndarray:
+    """The weights, scaled so that each row sums to 1."""
+    return weights / weights.cumsum(axis=1)[:, -1:]  # Unlike `sum`, in one order for any block.
+
+
+def certain(arms: ArrayLike, n_arms: int) -> np.ndarray:
+    """Weights of shape (n, n_arms) that leave no doubt about each of these n arms."""
+    return np.asarray(arms)[:, None] == np.arange(n_arms)
 
 
 def _suggesting_names(init: Any) -> Any:
@@ -48,7 +59,8 @@ class BaseAgent(ABC):
     """A built-in agent. Users' own agents need no base class, only `act` and `update`.
 
     A subclass writes `_choose` and `_learn`. Every `act` takes exactly one uniform draw, used or
-    not, so that a block of steps can take its draws at once and still match stepping.
+    not, so that a block of steps can take its draws at once and still match stepping. To have
+    `probabilities`, it also writes `_choice_weights`.
 
     Threads may share an agent: each call holds its lock. A copy, however it is made, goes on as
     the original would and shares nothing that is learnt, if that is kept in private attributes or
@@ -129,6 +141,33 @@ class BaseAgent(ABC):
         with self._lock:
             self._take(Turns(rows, pulled, self._admit(paid), *no_steps, all_due))
 
+    def probabilities(self, contexts: ArrayLike) -> np.ndarray:
+        """The chance that `act` would pull each arm, if a row came next. Changes nothing.
+
+        Args:
+            contexts: Shape (n, dim), in the unit cube. No row affects another.
+
+        Returns:
+            Shape (n, n_arms). Each row sums to 1. docs/baselines.md gives each agent's accuracy.
+
+        Example:
+            >>> from smooth_bandit_agents import make_agent
+            >>> make_agent("uniform", dim=1, n_arms=4).probabilities([[0.3]]).tolist()
+            [[0.25, 0.25, 0.25, 0.25]]
+        """
+        if not has_probabilities(self):
+            raise TypeError(
+                f"{type(self).__name__} chooses its arms in its own way, which the inherited "
+                "probabilities do not describe. Give it its own probabilities(contexts)."
+            )
+        rows = as_contexts(contexts, self.dim)
+        probabilities = np.empty((len(rows), self.n_arms))
+        with self._lock:
+            for start in range(0, len(rows), STEPS_AT_ONCE):
+                piece = slice(start, start + STEPS_AT_ONCE)
+                probabilities[piece] = normalised(self._choice_weights(rows[piece]))
+        return probabilities
+
     def predict(self, observation: ArrayLike, *arguments: Any, **options: Any) -> Any:
         """Act as a Stable-Baselines3 policy does, for `evaluate_policy`, and stay unchanged."""
         return as_sb3_policy(self).predict(observation, *arguments, **options)
@@ -157,6 +196,48 @@ class BaseAgent(ABC):
             self._take(turns)
         return turns.arms[len(turns.arms) - len(draws) :]
 
+    def play_logged_block(
+        self, contexts: np.ndarray, outcomes: np.ndarray, feedback: Feedback | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Do what `play_block` does, and also return each pull's probability when it was made."""
+        n, propensities, knows = len(contexts), np.empty(len(contexts)), self._knows_weights()
+        with self._lock:
+            outcomes = self._admit(outcomes)
+            turns = (feedback or Feedback()).turns(contexts, self._rng.random(n), outcomes)
+            arms, played = turns.arms[len(turns.arms) - n :], 0
+            learnt = self._play_on(turns.until(0), 0, 0)
+            while played < n:
+                end = played + 1
+                if knows and (steady := min(self._steady_rewards(), STEPS_AT_ONCE)):
+                    end = min(int(turns.due.searchsorted(learnt + steady)), n)
+                    end = min(end, played + STEPS_AT_ONCE)
+                rows = contexts[played:end]
+                policy = (
+                    normalised(self._choice_weights(rows))
+                    if knows
+                    else np.array(self.probabilities(rows.copy()))  # A subclass's own, or an error.
+                )
+                learnt = self._play_on(turns.until(end), played, learnt)
+                propensities[played:end] = policy[np.arange(len(rows)), arms[played:end]]
+                played = end
+            if self._reward_range:
+                self._reward_range.watch(turns.rewards[:learnt], self)
+        return arms, propensities
+
+    def replay_step(self, x: ArrayLike, arm: SupportsIndex, reward: float) -> bool:
+        """Choose an arm as `act` would, and return whether it is the logged `arm`.
+
+        If it is, the pull is the agent's own and the reward is learnt, as by `act` and `update`.
+        If not, only the random stream has moved.
+        """
+        context, arm, reward = as_context(x, self.dim), as_arm(arm, self.n_arms), as_reward(reward)
+        with self._lock:
+            if self._choose(context, self._rng.random()) != arm:
+                return False
+            self._count_pulls(1)
+            self.update(context, arm, reward)
+        return True
+
     @abstractmethod
     def _choose(self, x: np.ndarray, draw: float) -> int:
         """The arm for `x`, given a uniform draw in [0, 1). Changes nothing that was learnt."""
@@ -164,6 +245,18 @@ class BaseAgent(ABC):
     @abstractmethod
     def _learn(self, x: np.ndarray, arm: int, reward: float) -> None:
         """Take in one pull, which need not be the one that `_choose` proposed."""
+
+    def _choice_weights(self, contexts: np.ndarray) -> np.ndarray:
+        """Weights, shape (n, n_arms), in proportion to the chance that `_choose` gives each arm."""
+        raise TypeError(f"{type(self).__name__} does not know the probabilities of its choices.")
+
+    def _knows_weights(self) -> bool:
+        """Whether `_choice_weights` was written for the way in which this agent chooses."""
+        return speaks_for(self, ["_choice_weights"], ["_choose", "_choose_block"])
+
+    def _steady_rewards(self) -> int:
+        """How many more rewards it takes to change the probabilities, or 0 if a pull may do so."""
+        return 0
 
     def _count_pulls(self, n: int) -> None:  # noqa: B027
         """Note that n chosen arms were pulled, for a schedule that cannot wait for their rewards.
@@ -185,11 +278,15 @@ class BaseAgent(ABC):
         return rewards
 
     def _take(self, turns: Turns) -> None:
-        played = learnt = 0
-        while played < len(turns.draws) or learnt < turns.due[-1]:
-            played, learnt = self._advance(turns, played, learnt, sys.maxsize)
+        learnt = self._play_on(turns, 0, 0)
         if self._reward_range:
             self._reward_range.watch(turns.rewards[:learnt], self)
+
+    def _play_on(self, turns: Turns, played: int, learnt: int) -> int:
+        """Play the remaining steps, learn all that is due, and return the count of rows learnt."""
+        while played < len(turns.draws) or learnt < turns.due[-1]:
+            played, learnt = self._advance(turns, played, learnt, sys.maxsize)
+        return learnt
 
     def _advance(self, turns: Turns, played: int, learnt: int, stop: int) -> tuple[int, int]:
         """Go on from so many steps played and rows learnt, and return the new counts.
@@ -296,6 +393,9 @@ class BlockAgent(BaseAgent):
     @abstractmethod
     def _learn_block(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
         """Take in at most `_frozen_steps()` pulls. Copy whatever is kept."""
+
+    def _steady_rewards(self) -> int:
+        return self._frozen_steps()
 
     def _choose(self, x: np.ndarray, draw: float) -> int:
         return int(self._choose_block(x[None], np.array([draw]))[0])

@@ -17,11 +17,15 @@ class Rules(NamedTuple):
     `_maintain` must run before the next step. play(state, *block) returns
     `drive(choose, learn, state, block)`; each agent spells that line out, because Numba cannot
     cache a function that receives or closes over other functions.
+
+    weigh(state, contexts, weights) fills an array of zeros with `BaseAgent._choice_weights`. If the
+    draw at most breaks ties, it calls `mark_choices(choose, state, contexts, weights)`.
     """
 
     choose: Callable[..., int]
     learn: Callable[..., bool]
     play: Callable[..., tuple[int, int, bool]]
+    weigh: Callable[..., None] | None = None
 
 
 @njit(inline="always")
@@ -51,6 +55,24 @@ def drive(choose: Any, learn: Any, state: Any, block: Any) -> tuple[int, int, bo
             return int(step), int(row), asked
 
 
+@njit(inline="always")
+def mark_choices(choose: Any, state: Any, contexts: np.ndarray, weights: np.ndarray) -> None:
+    """Give weight 1 to each arm that `choose` can return, if it picks evenly from a list of arms.
+
+    Each arm of the list owns a stretch of the draws that is at least 1/n_arms long, so n_arms
+    evenly spaced draws find them all. The highest is tried first, to learn where the list ends.
+    """
+    n_arms = weights.shape[1]
+    for row in range(len(contexts)):
+        last = -1
+        for probe in range(-1, n_arms - 1):
+            arm = choose(state, contexts[row], (probe % n_arms + 0.5) / n_arms)
+            if arm == last:
+                break
+            weights[row, arm] = 1.0
+            last = arm if last < 0 else last
+
+
 class CompiledAgent(BaseAgent):
     """Keeps all that it learns in `_state`, a named tuple of arrays and constants.
 
@@ -65,6 +87,15 @@ class CompiledAgent(BaseAgent):
 
     def _choose(self, x: np.ndarray, draw: float) -> int:
         return self._rules.choose(self._state, x, draw)
+
+    def _choice_weights(self, contexts: np.ndarray) -> np.ndarray:
+        if self._rules.weigh is None:
+            return super()._choice_weights(contexts)
+        self._rules.weigh(self._state, contexts, weights := np.zeros((len(contexts), self.n_arms)))
+        return weights
+
+    def _knows_weights(self) -> bool:
+        return self._rules.weigh is not None and super()._knows_weights()
 
     def _learn(self, x: np.ndarray, arm: int, reward: float) -> None:
         if self._rules.learn(self._state, x, arm, reward):

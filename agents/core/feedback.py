@@ -20,6 +20,14 @@ class Turns(NamedTuple):
     outcomes: np.ndarray  # (n, n_arms): what each arm would pay
     due: np.ndarray  # (n + 1,): the log's rows to have learnt before each new step, and at the end
 
+    def until(self, n: int) -> "Turns":
+        """The earlier pulls and the first n new steps, as views of the same arrays."""
+        contexts, arms, rewards, draws, outcomes, due = self
+        end = len(arms) - len(draws) + n
+        return Turns(
+            contexts[:end], arms[:end], rewards[:end], draws[:n], outcomes[:n], due[: n + 1]
+        )
+
 
 class Feedback:
     """The schedule of one episode's rewards, and the pulls whose rewards are still on their way.

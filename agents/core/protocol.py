@@ -61,6 +61,10 @@ class BuiltInAgent(Agent, Protocol):
         """Do what n calls of `update` would, for shapes (n, dim), (n,) and (n,)."""
         ...
 
+    def probabilities(self, contexts: ArrayLike) -> np.ndarray:
+        """The chance that `act` would now pull each arm, shape (n, n_arms). Changes nothing."""
+        ...
+
     def estimates(self, contexts: ArrayLike) -> np.ndarray:
         """Each arm's estimated mean, shape (n, n_arms), without exploration. Changes nothing.
 

@@ -268,6 +268,9 @@ class SmoothBandit(BlockAgent, HasModel):
         _pull_at_random(self._schedule.fates(contexts, remember=True), draws, arms)
         return arms
 
+    def _choice_weights(self, contexts: np.ndarray) -> np.ndarray:
+        return self._schedule.fates(contexts) == 0
+
     def _learn_block(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
         # A reward that no pull awaits comes from a log. The paper's schedule knows of no logs.
         played = min(len(arms), self._awaited)

@@ -96,22 +96,32 @@ class SimplifiedSmoothBandit(HasModel):
         return 0.5 * step ** (-1 / (2 * self._beta + self.dim))
 
     def _choose(self, x: np.ndarray, draw: float) -> int:
+        arms = self._candidates(x)
+        return arms[int(draw * len(arms))]
+
+    def _choice_weights(self, contexts: np.ndarray) -> np.ndarray:
+        weights = np.zeros((len(contexts), self.n_arms))
+        for row, x in zip(weights, contexts, strict=True):
+            row[self._candidates(x)] = 1
+        return weights
+
+    def _candidates(self, x: np.ndarray) -> list[int]:
+        """The arms among which the draw picks evenly."""
         step = self._grid.n_pulls.item(-1) + 1
         estimates, variances = [0.0] * self.n_arms, [0.0] * self.n_arms
         for arm in reversed(range(self.n_arms)):
             found = self._ball(x, arm, self._bandwidth(step))
             if found.shape[1] < 2 * self._terms:
-                return arm
+                return [arm]
             estimates[arm], variances[arm] = self._fit(x, found)
         errors = self._exploration * -float(ndtri(1 / (2 * step)))
         leader = estimates.index(max(estimates))
-        unbeaten = [
+        return [
             arm
             for arm in range(self.n_arms)
             if not estimates[leader] - estimates[arm]
             > errors * math.sqrt(variances[leader] + variances[arm])
         ]
-        return unbeaten[int(draw * len(unbeaten))]
 
     def _estimate(self, contexts: np.ndarray) -> np.ndarray:
         return np.array([[self._mean(x, arm) for arm in range(self.n_arms)] for x in contexts])

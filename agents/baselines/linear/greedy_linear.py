@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.base import HasModel
 from ...core.checks import positive, whole_number
-from ...core.compiled import CompiledAgent, Rules, drive
+from ...core.compiled import CompiledAgent, Rules, drive, mark_choices
 from ...core.jit import entry, helper
 from ...core.reward_range import UNIT_RANGE
 from ...core.ties import best_arm
@@ -48,6 +48,11 @@ def _play(state: _State, *block: Any) -> tuple[int, int, bool]:
     return drive(_choose, _learn, state, block)
 
 
+@entry
+def _weigh(state: _State, contexts: np.ndarray, weights: np.ndarray) -> None:
+    mark_choices(_choose, state, contexts, weights)
+
+
 class GreedyLinear(CompiledAgent, HasModel):
     """Bastani, Bayati and Khosravi (2021), *Mostly Exploration-Free Algorithms for Contextual
     Bandits*.
@@ -78,7 +83,7 @@ class GreedyLinear(CompiledAgent, HasModel):
     """
 
     tuning_grid: ClassVar[dict[str, tuple]] = {"warmup": (None, 10, 30, 100, 300, 1000)}
-    _rules = Rules(_choose, _learn, _play)
+    _rules = Rules(_choose, _learn, _play, _weigh)
 
     def __init__(
         self,

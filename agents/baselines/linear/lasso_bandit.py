@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ...core.compiled import Rules, drive
+from ...core.compiled import Rules, drive, mark_choices
 from ...core.jit import entry
 from ...core.presets import Presets, settle, weight
 from ...core.reward_range import UNIT_RANGE
@@ -66,6 +66,11 @@ def _play(state: _State, *block: Any) -> tuple[int, int, bool]:
     return drive(_pull, _learn, state, block)
 
 
+@entry
+def _weigh(state: _State, contexts: np.ndarray, weights: np.ndarray) -> None:
+    mark_choices(_choose, state, contexts, weights)
+
+
 class LassoBandit(ForcedSamplingAgent):
     """Bastani and Bayati (2020), *Online Decision Making with High-Dimensional Covariates*.
 
@@ -101,7 +106,7 @@ class LassoBandit(ForcedSamplingAgent):
         "forced_pulls": (1, 10),
         "penalty": (0.005, 0.05, 0.2, 0.5),
     }
-    _rules = Rules(_choose, _learn, _play)
+    _rules = Rules(_choose, _learn, _play, _weigh)
 
     def __init__(
         self,

@@ -6,7 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...core.compiled import Rules, drive
-from ...core.jit import entry, helper
+from ...core.jit import compiled, entry, helper
+from ...core.thompson import chances_of_largest
 from ...core.ties import best_arm
 from ...estimators.least_squares import leverage, predict
 from .linucb import LinUCB, _learn, _State
@@ -31,10 +32,17 @@ def _normal(draw: float, arm: int) -> float:
 
 
 @helper
+def _posterior(state: _State, arm: int, x: np.ndarray) -> tuple[float, float]:
+    """The mean and the standard deviation of the arm's sample."""
+    deviation = state.exploration * math.sqrt(leverage(state.fits, arm, x, state.scratch))
+    return predict(state.fits, arm, x), deviation
+
+
+@helper
 def _sample(arm: int, arguments: tuple[_State, np.ndarray, float]) -> float:
     state, x, draw = arguments
-    deviation = state.exploration * math.sqrt(leverage(state.fits, arm, x, state.scratch))
-    return predict(state.fits, arm, x) + deviation * _normal(draw, arm)
+    mean, deviation = _posterior(state, arm, x)
+    return mean + deviation * _normal(draw, arm)
 
 
 @entry
@@ -45,6 +53,15 @@ def _choose(state: _State, x: np.ndarray, draw: float) -> int:
 @entry
 def _play(state: _State, *block: Any) -> tuple[int, int, bool]:
     return drive(_choose, _learn, state, block)
+
+
+@compiled(error_model="numpy")
+def _weigh(state: _State, contexts: np.ndarray, weights: np.ndarray) -> None:
+    means, deviations = np.empty(weights.shape), np.empty(weights.shape)
+    for row in range(len(contexts)):
+        for arm in range(len(state.fits)):
+            means[row, arm], deviations[row, arm] = _posterior(state, arm, contexts[row])
+    weights += chances_of_largest(means, deviations)
 
 
 class LinTS(LinUCB):
@@ -76,4 +93,4 @@ class LinTS(LinUCB):
         "exploration": (0.1, 0.25, 0.5, 1.0),
         "ridge": (0.1, 1.0),
     }
-    _rules = Rules(_choose, _learn, _play)
+    _rules = Rules(_choose, _learn, _play, _weigh)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.base import HasModel
 from ...core.checks import positive
-from ...core.compiled import CompiledAgent, Rules, drive
+from ...core.compiled import CompiledAgent, Rules, drive, mark_choices
 from ...core.jit import entry, helper
 from ...core.reward_range import UNIT_RANGE
 from ...core.ties import most_optimistic_arm
@@ -43,6 +43,11 @@ def _play(state: _State, *block: Any) -> tuple[int, int, bool]:
     return drive(_choose, _learn, state, block)
 
 
+@entry
+def _weigh(state: _State, contexts: np.ndarray, weights: np.ndarray) -> None:
+    mark_choices(_choose, state, contexts, weights)
+
+
 class LinUCB(CompiledAgent, HasModel):
     """Li, Chu, Langford and Schapire (2010), *A Contextual-Bandit Approach to Personalized News
     Article Recommendation*, with disjoint models.
@@ -72,7 +77,7 @@ class LinUCB(CompiledAgent, HasModel):
         "exploration": (0.1, 0.25, 1.0, 4.0),
         "ridge": (0.1, 1.0),
     }
-    _rules = Rules(_choose, _learn, _play)
+    _rules = Rules(_choose, _learn, _play, _weigh)
 
     def __init__(
         self,

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ...core.checks import positive
-from ...core.compiled import Rules, drive
+from ...core.compiled import Rules, drive, mark_choices
 from ...core.jit import entry
 from ...core.presets import Presets, settle
 from ...core.reward_range import UNIT_RANGE
@@ -55,6 +55,11 @@ def _play(state: _State, *block: Any) -> tuple[int, int, bool]:
     return drive(_pull, _learn, state, block)
 
 
+@entry
+def _weigh(state: _State, contexts: np.ndarray, weights: np.ndarray) -> None:
+    mark_choices(_choose, state, contexts, weights)
+
+
 class OLSBandit(ForcedSamplingAgent):
     """Goldenshluger and Zeevi (2013), *A Linear Response Bandit Problem*, in the form for K arms
     of Bastani and Bayati (2020), *Online Decision Making with High-Dimensional Covariates*.
@@ -88,7 +93,7 @@ class OLSBandit(ForcedSamplingAgent):
     """
 
     tuning_grid: ClassVar[dict[str, tuple]] = {"forced_pulls": (1, 3, 10, 30), "margin": (0.3, 5.0)}
-    _rules = Rules(_choose, _learn, _play)
+    _rules = Rules(_choose, _learn, _play, _weigh)
 
     def __init__(
         self,

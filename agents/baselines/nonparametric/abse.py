@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.base import HasModel
 from ...core.checks import fits_in_memory
-from ...core.compiled import CompiledAgent, Rules, drive
+from ...core.compiled import CompiledAgent, Rules, drive, mark_choices
 from ...core.jit import entry, helper
 from ...core.presets import Presets, holder_class, settle, weight
 from ...core.reward_range import UNIT_RANGE
@@ -108,6 +108,11 @@ def _play(state: _State, *block: Any) -> tuple[int, int, bool]:
     return drive(_choose, _learn, state, block)
 
 
+@entry
+def _weigh(state: _State, contexts: np.ndarray, weights: np.ndarray) -> None:
+    mark_choices(_choose, state, contexts, weights)
+
+
 def _rounds_to_split(cell_horizon: float, exploration: float, bias: float) -> int:
     """ℓ: the fewest rounds after which the confidence width is within the bias."""
     return bisect.bisect_left(
@@ -152,7 +157,7 @@ class ABSE(CompiledAgent, HasModel):
         "exploration": (0.06, 0.1, 0.15, 0.25),
         "bias_weight": (0.003, 0.03, 0.3),
     }
-    _rules = Rules(_choose, _learn, _play)
+    _rules = Rules(_choose, _learn, _play, _weigh)
 
     def __init__(
         self,

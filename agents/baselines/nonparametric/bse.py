@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.base import HasModel
 from ...core.checks import fits_in_memory, positive
-from ...core.compiled import CompiledAgent, Rules, drive
+from ...core.compiled import CompiledAgent, Rules, drive, mark_choices
 from ...core.jit import entry
 from ...core.presets import Presets, settle, weight
 from ...core.reward_range import UNIT_RANGE
@@ -43,6 +43,11 @@ def _play(state: _State, *block: Any) -> tuple[int, int, bool]:
     return drive(_choose, _learn, state, block)
 
 
+@entry
+def _weigh(state: _State, contexts: np.ndarray, weights: np.ndarray) -> None:
+    mark_choices(_choose, state, contexts, weights)
+
+
 class BSE(CompiledAgent, HasModel):
     """Perchet and Rigollet (2013), *The multi-armed bandit problem with covariates*, Policy 2.
 
@@ -74,7 +79,7 @@ class BSE(CompiledAgent, HasModel):
         "exploration": (0.06, 0.12, 0.2, 0.3),
         "resolution": (0.4, 0.7, 1.0),
     }
-    _rules = Rules(_choose, _learn, _play)
+    _rules = Rules(_choose, _learn, _play, _weigh)
 
     def __init__(
         self,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.base import HasModel
 from ...core.checks import fits_in_memory, positive, whole_number
-from ...core.compiled import CompiledAgent, Rules, drive
+from ...core.compiled import CompiledAgent, Rules, drive, mark_choices
 from ...core.jit import entry, helper, indices
 from ...core.presets import ends_in_time
 from ...core.reward_range import UNIT_RANGE
@@ -107,6 +107,11 @@ def _play(state: _State, *block: Any) -> tuple[int, int, bool]:
     return drive(_choose, _learn, state, block)
 
 
+@entry
+def _weigh(state: _State, contexts: np.ndarray, weights: np.ndarray) -> None:
+    mark_choices(_choose, state, contexts, weights)
+
+
 class KernelUCB(CompiledAgent, HasModel):
     """Valko, Korda, Munos, Flaounas and Cristianini (2013), *Finite-Time Analysis of Kernelised
     Contextual Bandits*, with a model for each arm.
@@ -142,7 +147,7 @@ class KernelUCB(CompiledAgent, HasModel):
         "exploration": (0.25, 0.5, 1.0),
         "length_scale": (0.1, 0.2, None, 1.0),
     }
-    _rules = Rules(_choose, _learn, _play)
+    _rules = Rules(_choose, _learn, _play, _weigh)
 
     def __init__(
         self,

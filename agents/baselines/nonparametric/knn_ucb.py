@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from numba.extending import register_jitable
 
-from ...core.base import HasModel
+from ...core.base import HasModel, certain
 from ...core.checks import fits_in_memory, positive
 from ...core.jit import compiled, helper
 from ...core.presets import Presets, ends_in_time, settle, weight
@@ -164,6 +164,9 @@ class KNNUCB(HasModel):
     def _choose(self, x: np.ndarray, draw: float) -> int:
         indices = self._indices(x)
         return indices.index(max(indices))
+
+    def _choice_weights(self, contexts: np.ndarray) -> np.ndarray:
+        return certain([self._choose(x, 0.0) for x in contexts], self.n_arms)
 
     def _indices(self, x: np.ndarray) -> list[float]:
         return [mean + self._bias_weight * bonus for mean, bonus in self._neighbourhoods(x)]

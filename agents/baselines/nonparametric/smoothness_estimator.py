@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.base import HasModel
 from ...core.checks import fits_in_memory
-from ...core.compiled import CompiledAgent, Rules, drive
+from ...core.compiled import CompiledAgent, Rules, drive, mark_choices
 from ...core.jit import entry, helper
 from ...core.storage import with_room
 from ...estimators.bin_means import bin_means
@@ -85,6 +85,11 @@ def _play(state: _State, *block: Any) -> tuple[int, int, bool]:
     return drive(_pull, _learn, state, block)
 
 
+@entry
+def _weigh(state: _State, contexts: np.ndarray, weights: np.ndarray) -> None:
+    mark_choices(_choose, state, contexts, weights)
+
+
 def _tally(tallies: np.ndarray, pulls: np.ndarray) -> None:
     """Add stored pulls to the counts and total rewards, shape (2, bins, arms)."""
     places = pulls[:, BIN].astype(np.int64), pulls[:, ARM].astype(np.int64)
@@ -120,7 +125,7 @@ def disagreement(pulls: np.ndarray, degree: int, bandwidth: float) -> float:
 class SmoothnessEstimator(CompiledAgent, HasModel):
     """Sets `estimate` once a round settles it. `SACB` gives the formulas."""
 
-    _rules = Rules(_choose, _learn, _play)
+    _rules = Rules(_choose, _learn, _play, _weigh)
 
     def __init__(self, *, dim: int, n_arms: int, horizon: int, settings: Settings) -> None:
         super().__init__(dim=dim, n_arms=n_arms, horizon=horizon, seed=0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.base import HasModel
 from ...core.checks import fits_in_memory, positive
-from ...core.compiled import CompiledAgent, Rules, drive
+from ...core.compiled import CompiledAgent, Rules, drive, mark_choices
 from ...core.jit import entry, helper
 from ...core.presets import Presets, settle, weight
 from ...core.reward_range import UNIT_RANGE
@@ -55,6 +55,11 @@ def _play(state: _State, *block: Any) -> tuple[int, int, bool]:
     return drive(_choose, _learn, state, block)
 
 
+@entry
+def _weigh(state: _State, contexts: np.ndarray, weights: np.ndarray) -> None:
+    mark_choices(_choose, state, contexts, weights)
+
+
 class UCBogram(CompiledAgent, HasModel):
     """Rigollet and Zeevi (2010), *Nonparametric Bandits with Covariates*.
 
@@ -85,7 +90,7 @@ class UCBogram(CompiledAgent, HasModel):
         "exploration": (0.06, 0.2, 0.3, 0.5),
         "resolution": (0.4, 0.7, 1.0),
     }
-    _rules = Rules(_choose, _learn, _play)
+    _rules = Rules(_choose, _learn, _play, _weigh)
 
     def __init__(
         self,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.base import HasModel
 from ...core.checks import fits_in_memory
-from ...core.compiled import CompiledAgent, Rules, drive
+from ...core.compiled import CompiledAgent, Rules, drive, mark_choices
 from ...core.jit import entry, helper
 from ...core.presets import Presets, ends_in_time, holder_class, settle, weight
 from ...core.reward_range import UNIT_RANGE
@@ -125,6 +125,11 @@ def _play(state: _State, *block: Any) -> tuple[int, int, bool]:
     return drive(_choose, _learn, state, block)
 
 
+@entry
+def _weigh(state: _State, contexts: np.ndarray, weights: np.ndarray) -> None:
+    mark_choices(_choose, state, contexts, weights)
+
+
 @helper
 def _local_mean(state: _State, x: np.ndarray, arm: int) -> float:
     """The mean of the arm's pulled ball around x that has the least radius plus confidence."""
@@ -203,7 +208,7 @@ class Zooming(CompiledAgent, HasModel):
         "exploration": (0.06, 0.1),
         "bias_weight": (0.05, 0.15, 0.4, 1.0),
     }
-    _rules = Rules(_choose, _learn, _play)
+    _rules = Rules(_choose, _learn, _play, _weigh)
 
     def __init__(
         self,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.checks import positive, whole_number
 from .forests import Forests
-from .refitting import PastPulls, RefittingAgent, leaders, sample_arms
+from .refitting import PastPulls, RefittingAgent, leaders
 
 # New pulls reach the trees' nodes whenever they make up this share of the history.
 INTERVAL = 0.01
@@ -65,14 +65,14 @@ class ForestUCB(RefittingAgent):
             self.dim, self.n_arms, self.horizon, growth, n_trees, max_features, leaf_size
         )
 
-    def _choose_by_model(self, contexts: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    def _model_weights(self, contexts: np.ndarray) -> np.ndarray:
         pulls, t = self._evidence.counted, self._evidence.clock
         if pulls.min() < self._first_pulls:
-            return sample_arms(pulls[None] < self._first_pulls, draws)
+            return (pulls[None] < self._first_pulls).repeat(len(contexts), axis=0)
         means, deviations = self._forests.predict_with_deviations(contexts, self._mean)
         bonuses = self._bonus * self._spread * np.sqrt(math.log(t) / pulls)
         indices = means + self._exploration * deviations + bonuses
-        return sample_arms(leaders(indices, self._spread), draws)
+        return leaders(indices, self._spread)
 
     def _refit(self, history: PastPulls, new: PastPulls) -> None:
         self._forests.learn(history, new, self._evidence, self._fit_rng)

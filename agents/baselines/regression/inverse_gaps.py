@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .forests import Forests
-from .refitting import PastPulls, RefittingAgent, leaders, sample_arms
+from .refitting import PastPulls, RefittingAgent, leaders
 from .regressors import Regressors
 
 
@@ -25,14 +25,14 @@ class InverseGapAgent(RefittingAgent):
     def _gamma(self) -> float:
         """γ, for gaps in units of the rewards' spread."""
 
-    def _choose_by_model(self, contexts: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    def _model_weights(self, contexts: np.ndarray) -> np.ndarray:
         means = self._estimate(contexts)
         gaps = (means.max(axis=1, keepdims=True) - means) / self._spread
         leading = leaders(means, self._spread)
         probabilities = np.where(leading, 0.0, 1 / (self.n_arms + self._gamma() * gaps))
         rest = 1 - probabilities.cumsum(axis=1)[:, -1:]  # Unlike `sum`, in one order for any block.
         probabilities += leading * rest / leading.sum(axis=1, keepdims=True)
-        return sample_arms(probabilities, draws)
+        return probabilities
 
     def _refit(self, history: PastPulls, new: PastPulls) -> None:
         self._oracle.learn(history, new, self._evidence, self._fit_rng)

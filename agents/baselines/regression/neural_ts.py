@@ -9,6 +9,7 @@ import numpy as np
 from ...adapters.common import library, torch_defaults
 from ...core.checks import fits_in_memory, positive, whole_number
 from ...core.presets import ends_in_time
+from ...core.thompson import chances_of_largest
 from .refitting import PastPulls, RefittingAgent, leaders, sample_arms
 
 # The network is trained whenever new pulls make up this share of the history.
@@ -99,16 +100,27 @@ class NeuralTS(RefittingAgent):
         # Each step's one draw seeds its arms' noise.
         seeds = (draws * 2**53).astype(np.int64).tolist()
         noise = np.array([np.random.default_rng(seed).normal(size=self.n_arms) for seed in seeds])
+        means, deviations = self._posterior(contexts)
+        return sample_arms(leaders(means + deviations * noise, spread=1.0), draws)
+
+    def _model_weights(self, contexts: np.ndarray) -> np.ndarray:
+        means, deviations = self._posterior(contexts)
+        if not self._exploration:
+            return leaders(means, spread=1.0)
+        return chances_of_largest(means, deviations)
+
+    def _posterior(self, contexts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the standard deviation of each arm's sample, each of shape (n, n_arms)."""
         inputs = self._inputs(contexts)
-        samples = np.empty(noise.shape)
+        means, deviations = np.empty((2, len(contexts), self.n_arms))
         for arm in range(self.n_arms):
             units = self._units(inputs, arm)
             # The gradient is `units` in v, and z ⊗ v on the active units in W.
             in_hidden = _product(inputs**2, self._output**2 / self._hidden_precision[arm])
             novelty = (in_hidden * (units > 0) + units**2 / self._output_precision).sum(axis=1)
-            deviation = self._exploration * np.sqrt(self._ridge * novelty)
-            samples[:, arm] = _product(units, self._output) + deviation * noise[:, arm]
-        return sample_arms(leaders(samples, spread=1.0), draws)
+            deviations[:, arm] = self._exploration * np.sqrt(self._ridge * novelty)
+            means[:, arm] = _product(units, self._output)
+        return means, deviations
 
     def _estimate(self, contexts: np.ndarray) -> np.ndarray:
         inputs = self._inputs(contexts)

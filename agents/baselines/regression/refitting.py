@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.base import BlockAgent, HasModel
+from ...core.base import BlockAgent, HasModel, normalised
+from ...core.batch_methods import speaks_for
 from ...core.checks import fits_in_memory
 from ...core.feedback import Turns
 from ...core.storage import with_room
@@ -29,7 +30,7 @@ class RefittingAgent(BlockAgent, HasModel):
 
     The agent's own pulls are also counted apart in this way, so that a long log cannot freeze it.
 
-    A subclass writes `_refit`, `_choose_by_model` and `_estimate`. As of the last refit, `_t` is
+    A subclass writes `_refit`, `_model_weights` and `_estimate`. As of the last refit, `_t` is
     the number of pulls, `_evidence` their worth, `_mean` the mean reward, and `_spread` twice the
     rewards' standard deviation. That is 1 for a fair coin, and frees the constants from any unit.
     """
@@ -63,8 +64,11 @@ class RefittingAgent(BlockAgent, HasModel):
         """Bring the model up to date with `history`, of which it has yet to see `new`."""
 
     @abstractmethod
+    def _model_weights(self, contexts: np.ndarray) -> np.ndarray:
+        """The agent's own rule for exploring: `_choice_weights` when no pulls are owed."""
+
     def _choose_by_model(self, contexts: np.ndarray, draws: np.ndarray) -> np.ndarray:
-        """An arm for each context, by the agent's own rule for exploring."""
+        return sample_arms(self._model_weights(contexts), draws)
 
     def _choose_block(self, contexts: np.ndarray, draws: np.ndarray) -> np.ndarray:
         if not len(self._owed_arms):
@@ -75,6 +79,19 @@ class RefittingAgent(BlockAgent, HasModel):
         forced = draws < ends[-1]
         arms[forced] = self._owed_arms[ends.searchsorted(draws[forced], side="right")]
         return arms
+
+    def _choice_weights(self, contexts: np.ndarray) -> np.ndarray:
+        weights = normalised(self._model_weights(contexts))
+        weights *= 1 - self._owed_chance * len(self._owed_arms)
+        weights[:, self._owed_arms] += self._owed_chance
+        return weights
+
+    def _knows_weights(self) -> bool:
+        by_model = speaks_for(self, ["_model_weights"], ["_choose_by_model"])
+        return by_model and super()._knows_weights()
+
+    def _steady_rewards(self) -> int:
+        return min(self._frozen_steps(), self._next_own_refit - self._origins.n_own)
 
     def _count_pulls(self, n: int) -> None:
         self._origins.awaited += n
