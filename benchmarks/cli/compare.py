@@ -57,11 +57,14 @@ INTERRUPTED = 130
     metavar="DIR",
     help="Read the tables of --suite tables from this folder instead of downloading them.",
 )
-@click.option("--data", metavar="FILE", help="Play a labelled table as a bandit.")
+@click.option("--data", metavar="FILE", help="Play a table of labels or rewards as a bandit.")
 @click.option(
     "--label",
     metavar="COLUMN",
-    help="The table's label. Default: the column named label, target or class, or else the last.",
+    help="The table's label. Default: the column named label, target or class, or else a guess.",
+)
+@click.option(
+    "--rewards", metavar="A,B,C", help="In place of a label: a column of rewards for each arm."
 )
 @click.option("--columns", metavar="A,B,C", help="The table's columns to use as the context.")
 @click.option(
@@ -114,6 +117,7 @@ def command(
     data_dir: str | None,
     data: str | None,
     label: str | None,
+    rewards: str | None,
     columns: str | None,
     horizons: tuple[int, ...],
     seeds: int | None,
@@ -130,8 +134,10 @@ def command(
     mylib.agents:MyAgent, my_env.py:make). 'Ours=SPEC' gives it a name. Repeat --env, --agent,
     --horizon, --batch or --delay to play every combination. The exit status is 1 if any run failed.
     """
-    if data is None and (label is not None or columns is not None):
-        raise click.UsageError("--label and --columns name columns of --data FILE; give that too.")
+    if data is None and (label, rewards, columns) != (None, None, None):
+        raise click.UsageError(
+            "--rewards, --label and --columns name columns of --data FILE; give that too."
+        )
     if data_dir is not None and not suite:
         raise click.UsageError("--data-dir holds the files of --suite tables; give that too.")
     defaults, usual_horizon = DEFAULT_AGENTS, None
@@ -147,9 +153,8 @@ def command(
         if envs:
             problems += problems_of(envs, horizon)
         if data:
-            table = gym.make(
-                "SmoothBanditDataset-v0", path=data, label=label, columns=columns, horizon=horizon
-            )
+            named: dict[str, Any] = {"label": label, "rewards": rewards, "columns": columns}
+            table = gym.make("SmoothBanditDataset-v0", path=data, horizon=horizon, **named)
             problems.append(Problem.of(Path(data).name, table))
         return problems
 

@@ -1,151 +1,125 @@
-"""Which column is the label when nobody says, and whether another is likelier."""
+"""Arms from a column of labels, and which column that is when the user does not say."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
-from .cells import parse_column
+from ..checks import MAX_ARMS
+from .cells import MAX_CATEGORIES, Column, parse_column, tidy
+from .coders import refuse_infinite
 from .table import Table
-from .wording import LABEL
+from .wording import EVALUATE, LABEL, REWARDS
 
-SAMPLE_ROWS = 2_000
-OFTEN_MISSING = 0.2
-MAX_LIKELY_CLASSES = 100
-# Whole numbers with more values than this are likelier a count or a measurement than classes.
+# Numbers with more distinct values than this are likelier a measurement than classes.
 MAX_NUMBERED_CLASSES = 10
+MAX_WORDED_CLASSES = 100
+LEAST_ROWS_PER_CLASS = 5
 
-# How much a name says that its column is the label. Names are compared as lowercase words.
-CERTAIN, LIKELY, POSSIBLE, SILENT = 3, 2, 1, 0
-_NAMES = {
-    CERTAIN: r"((class|target|true) ?)?(class|classes|labels?|targets?)( ?(name|id))?"
-    r"|classification|classe|clase|klasse",
-    LIKELY: r"y|outcome|response|result|survived|churn|decision"
-    r"|(.* )?(class|label|target|species|diagnosis)( .*)?",
-    POSSIBLE: r"(.* )?(kind|type|category|group|status|variety|grade|quality|digit|letter)",
-}
-_ASIDE = re.compile(
-    r"(.* )?(year|month|day|date|time|notes?|comments?|remarks?|id|fold|split|batch|source)"
+# Names are compared as lowercase words, so `classLabel` and `Class:` both name a label.
+_LABEL_NAME = re.compile(
+    r"((class|target|true) ?)?(class|classes|labels?|targets?)( ?(name|id))?"
+    r"|classification|classe|clase|klasse"
+)
+_ANSWER_NAME = re.compile(
+    r"y|outcome|response|result|survived|churn|decision"
+    r"|(.* )?(class|label|target|species|diagnosis)( .*)?"
 )
 
 
-@dataclass(frozen=True)
-class _Profile:
-    """A column as a candidate for the label, judged from a sample of its rows.
-
-    Attributes:
-        naming: How much its name says, from SILENT to CERTAIN.
-        values: Its distinct values.
-        missing: The share of rows without one.
-        has_classes: Whether it holds a few values that repeat.
-        aside: Whether it seems to date or annotate the rows.
-    """
-
-    position: int
-    name: str
-    naming: int
-    values: frozenset
-    is_text: bool
-    missing: float
-    has_classes: bool
-    aside: bool
+class GuessedLabel(UserWarning):
+    """The label's column was not given, and the table does not say which it is."""
 
 
-def default_label(table: Table) -> tuple[int, str]:
-    """The label's position, and a sentence that names a likelier column if there is one."""
+def label_column(table: Table, label: object) -> tuple[Column, list[int], str]:
+    """The labels, the positions of the columns that hold them, and a warning if that is a guess."""
+    if table.labels is not None:
+        name = "labels" if table.labels.name is None else tidy(table.labels.name)
+        copies = table.copies_of(name, table.labels)
+        if copies:
+            table.notes.append(f"Left out column {name!r}, which is the label itself.")
+        return parse_column(name, table.labels, table.decimal, mixed=True), copies, ""
+    position = _default_label(table) if label is None else table.find(label)
+    name, guess = table.names[position], ""
+    if label is None and named_as_labels(table) != [position]:
+        guess = (
+            f"Column {name!r} was taken as the label, which is a guess. Name the label with "
+            f"{LABEL}. If each arm has a column of rewards, name those with {REWARDS}. {EVALUATE}"
+        )
+    table.notes.append(f"The label is column {name!r}{' (a guess)' if guess else ''}.")
+    labels = parse_column(name, table.cells.iloc[:, position], table.decimal, mixed=True)
+    return labels, [position], guess
+
+
+def named_as_labels(table: Table) -> list[int]:
+    """The positions of the columns that the file declares to be the label, or names as one."""
     if table.declared_label is not None:
-        return table.declared_label, ""
-    named = [i for i, name in enumerate(table.names) if name.casefold() in ("label", "target")]
-    if len(named) == 1:
-        return named[0], ""
-    columns = [_profile(table, position) for position in range(len(table.names))]
-    last = columns[-1]
-    certain = [column for column in columns if column.naming == CERTAIN and column.has_classes]
-    few = last.is_text or last.naming == CERTAIN or len(last.values) <= MAX_NUMBERED_CLASSES
-    last_is_named = last.naming >= LIKELY and last.has_classes and few
-    if certain and not last_is_named:
-        chosen, rivals = certain[0], certain[1:]
-        # Amid the features, `class` may be one of them, as on a ticket.
-        if chosen.position and last.has_classes and (last.is_text or len(last.values) == 2):
-            rivals += [] if last.aside else [last]
-        doubt = "it is not the only column that looks like one"
-    elif last_is_named:
-        chosen, rivals = last, [column for column in certain if column is not last]
-        doubt = "it is not the only column named like one"
-    else:
-        chosen, (doubt, rivals) = last, _case_against_last(columns)
-    taken = f"Column {chosen.name!r} was taken as the label, but {doubt}."
-    if not rivals:
-        odd = chosen is last and not last.naming and (last.aside or last.missing >= OFTEN_MISSING)
-        return chosen.position, f"{taken} Name the label with {LABEL}." if odd else ""
-    rival = max(rivals, key=lambda c: (c.naming, c.is_text, c.position == 0, c.position))
-    repeated = [name.casefold() for name in table.names].count(rival.name.casefold()) > 1
-    key = rival.position if repeated or rival.name in ("", str(rival.position)) else rival.name
-    option = key if re.fullmatch(r"\w[\w.-]*", str(key)) else f'"{key}"'
-    return chosen.position, (
-        f"{taken} For column {rival.name!r}, pass label={key!r} (--label {option})."
-    )
+        return [table.declared_label]
+    plain = [i for i, name in enumerate(table.names) if name.casefold() in ("label", "target")]
+    if len(plain) == 1:
+        return plain
+    return [i for i, name in enumerate(table.names) if _LABEL_NAME.fullmatch(_words(name))]
 
 
-def _case_against_last(columns: list[_Profile]) -> tuple[str, list[_Profile]]:
-    """Why the last column may not be the label, and the columns that then might be."""
-    *others, last = columns
-    rivals = [c for c in others if c.has_classes and not c.aside and c.missing < OFTEN_MISSING]
-    if last.naming == CERTAIN:
-        return "", []
-    if not last.has_classes:
-        return "it does not look like classes", rivals
-    if last.missing >= OFTEN_MISSING:
-        return f"it is empty in {last.missing:.0%} of the rows", rivals
-    if last.aside:
-        return "it seems to date or annotate the rows", rivals
-    plain_numbers = not last.is_text and not last.naming
-    # A label that is not last is nearly always first, or second after an id.
-    start = 1 if others and not others[0].has_classes and others[0].aside else 0
-    first = [rival for rival in rivals if rival.position == start]
-    weaker = rivals if plain_numbers and len(last.values) > 2 else first
-    named = [r for r in rivals if r.naming >= LIKELY or (r.naming > last.naming and r in weaker)]
-    if named:
-        return "another is named more like one", named
-    if last.naming:
-        return "", []
-    texts = [rival for rival in rivals if rival.is_text]
-    unnamed = last.name == str(last.position)
-    if plain_numbers and first and first == texts and (unnamed or len(last.values) > 2):
-        return "it holds numbers, and only the first column holds classes in words", first
-    if plain_numbers and len(last.values) > MAX_NUMBERED_CLASSES:
-        fewer = [rival for rival in first if 2 * len(rival.values) < len(last.values)]
-        return f"it holds {len(last.values)} different numbers", fewer
-    if 2 * sum(column.values == last.values for column in others) > len(others) > 2:
-        unlike = [rival for rival in first if rival.values != last.values]
-        return "it holds the same values as most of the features", unlike
-    return "", []
+def _default_label(table: Table) -> int:
+    """The column that is named as the label, or else the last."""
+    named, last = named_as_labels(table), len(table.names) - 1
+    if table.declared_label is not None:
+        return table.declared_label
+    if len(named) == 1 and table.names[named[0]].casefold() in ("label", "target"):
+        return named[0]
+    # A column named `class` may be a feature, as it is on a ticket beside `survived`.
+    usable = [position for position in named if _holds_classes(table, position, few=False)]
+    return last if not usable or last in usable or _ends_with_an_answer(table) else usable[0]
 
 
-def _profile(table: Table, position: int) -> _Profile:
+def _ends_with_an_answer(table: Table) -> bool:
+    name = _words(table.names[-1])
+    if name == "y" and {"x", "X"} & set(table.names):  # Then y is a coordinate.
+        return False
+    return bool(_ANSWER_NAME.fullmatch(name)) and _holds_classes(table, -1, few=True)
+
+
+def _holds_classes(table: Table, position: int, few: bool) -> bool:
+    """Whether a column could be classes. If they must be `few`, they must also repeat."""
     name, cells = table.names[position], table.cells.iloc[:, position]
-    if len(cells) > SAMPLE_ROWS:  # At random, since rows may be sorted or take turns by label.
-        cells = cells.sample(SAMPLE_ROWS, random_state=np.random.default_rng(0))
-    words = " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).lower()
-    naming = next((rank for rank, like in _NAMES.items() if re.fullmatch(like, words)), SILENT)
-    if words == "y" and {"x", "X"} & set(table.names):  # A coordinate.
-        naming = SILENT
-    try:
-        column = parse_column(name, cells, table.decimal, mixed=True)
-    except ValueError:  # It is refused later, if it is used.
-        return _Profile(position, name, naming, frozenset(), False, 0.0, False, False)
+    column = parse_column(name, cells, table.decimal, mixed=True)
     known = column.values[np.isfinite(column.values)]
-    values = np.unique(known)
-    most = len(known) if naming == CERTAIN else min(MAX_LIKELY_CLASSES, len(known) / 2)
-    whole = not (values % 1).any()
-    years = column.words is None and len(values) > 0 and 1900 <= values[0] <= values[-1] <= 2100
-    return _Profile(
-        position,
-        name,
-        naming,
-        values=frozenset(column.words or values.tolist()),
-        is_text=column.words is not None,
-        missing=1 - len(known) / len(cells),
-        has_classes=2 <= len(values) <= (most if whole else min(most, MAX_NUMBERED_CLASSES)),
-        aside=years or (not naming and bool(_ASIDE.fullmatch(words))),
-    )
+    if few:
+        most = min(MAX_WORDED_CLASSES if column.words else MAX_NUMBERED_CLASSES, len(known) // 2)
+    else:
+        most = MAX_NUMBERED_CLASSES if (known % 1).any() else len(known)
+    return 2 <= len(np.unique(known)) <= most
+
+
+def _words(name: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).lower()
+
+
+def arms_of(labels: Column) -> tuple[np.ndarray, list]:
+    """The arm of each row that has a label, and each arm's label."""
+    labelled = ~np.isnan(labels.values)
+    refuse_infinite(labels)
+    values, arms = np.unique(labels.values[labelled], return_inverse=True)
+    classes: list = labels.words or [int(v) if v.is_integer() else v for v in values.tolist()]
+    cure = f"Name a column of classes with {LABEL}"
+    if len(classes) < 2:
+        held = f"only {classes[0]!r}" if classes else "no label"
+        raise ValueError(
+            f"Column {labels.name!r} holds {held}, but a bandit needs at least 2 arms. {cure}."
+        )
+    fractional = labelled & (labels.values % 1 != 0)
+    few = MAX_NUMBERED_CLASSES if fractional.any() else MAX_CATEGORIES
+    thin = len(arms) < LEAST_ROWS_PER_CLASS * len(classes)
+    if (
+        len(classes) > MAX_ARMS
+        or (len(classes) > few and (thin or fractional.any()))
+        or (fractional.any() and len(classes) == len(arms) > 2)
+    ):
+        first = int((fractional if fractional.any() else labelled).argmax())
+        example = classes[np.searchsorted(values, labels.values[first])]
+        raise ValueError(
+            f"{labels.place(first)}: the label {example!r} is one of {len(classes):,} distinct "
+            f"values in {len(arms):,} rows, so the column looks continuous or like an id. {cure}, "
+            f"or bin this one into at most {MAX_ARMS:,} classes."
+        )
+    return arms, classes

@@ -71,6 +71,13 @@ class Table:
         several = isinstance(keys, Iterable) and not isinstance(keys, str)
         return list(dict.fromkeys(map(self.find, keys if several else [keys])))
 
+    def copies_of(self, name: str, column: pd.Series) -> list[int]:
+        """The positions of the columns that have this name, and the same cells as `column`."""
+        named = [position for position, other in enumerate(self.names) if other == name]
+        return [
+            i for i in named if column.astype(object).equals(self.cells.iloc[:, i].astype(object))
+        ]
+
 
 def from_memory(contexts: Any, labels: Any) -> Table:
     """Wrap an array, nested lists, a sparse matrix or a data frame, and labels if there are any."""
@@ -95,7 +102,8 @@ def from_memory(contexts: Any, labels: Any) -> Table:
     if cells.empty:
         raise ValueError(f"contexts is empty: its shape is {cells.shape}.")
     if labels is not None:
-        table.labels = _paired(labels, cells.index, isinstance(contexts, pd.DataFrame | pd.Series))
+        check_same_order(contexts, labels, "labels")
+        table.labels = _paired(labels, cells.index)
     return table
 
 
@@ -108,18 +116,24 @@ def as_array(data: Any, name: str) -> np.ndarray:
         raise ValueError(f"The rows of {name} differ in length: make them equal.") from None
 
 
-def _paired(labels: Any, rows: pd.Index, indexed: bool) -> pd.Series:
+def check_same_order(contexts: Any, other: Any, name: str) -> None:
+    """Rows are paired by position, so refuse two data frames whose indexes pair them otherwise."""
+    if not all(isinstance(data, pd.Series | pd.DataFrame) for data in (contexts, other)):
+        return
+    rows, others = contexts.index, other.index
+    if len(rows) == len(others) and not others.equals(rows) and others.isin(rows).all():
+        raise ValueError(
+            f"contexts and {name} have the same index in different orders. Pass "
+            f"{name}.loc[contexts.index] to pair by index, or {name}.to_numpy() by position."
+        )
+
+
+def _paired(labels: Any, rows: pd.Index) -> pd.Series:
     array = as_array(labels, "labels")
     if array.shape not in ((len(rows),), (len(rows), 1)):
-        cure = " For one-hot labels, pass labels.argmax(axis=1)." if array.ndim == 2 else ""
+        cure = " Pass a column per arm as rewards=, or for one-hot labels, labels.argmax(axis=1)."
         raise ValueError(
             f"labels must hold one label for each of the {len(rows):,} rows of contexts, but its "
-            f"shape is {array.shape}.{cure}"
+            f"shape is {array.shape}.{cure if array.ndim == 2 else ''}"
         )
-    if indexed and isinstance(labels, pd.Series | pd.DataFrame):  # noqa: SIM102
-        if not labels.index.equals(rows) and labels.index.isin(rows).all():
-            raise ValueError(
-                "contexts and labels have the same index in different orders. Pass "
-                "labels.loc[contexts.index] to pair by index, or labels.to_numpy() by position."
-            )
     return pd.Series(array.ravel(), index=rows, name=getattr(labels, "name", None))

@@ -5,6 +5,11 @@ from collections.abc import Sequence
 LISTED = 8
 COLUMNS = "columns= (--columns)"
 LABEL = "label= (--label)"
+REWARDS = "rewards= (--rewards)"
+EVALUATE = (
+    "If the table is a log, with only the pulled arm's reward in each row, use "
+    "`smooth-bandit evaluate` (in Python, read_log)."
+)
 
 
 def setting(keyword: str, value: object) -> str:

@@ -1,0 +1,129 @@
+"""A reward for each arm in each row: from a table's own columns, or from a matrix beside it."""
+
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..checks import MAX_ARMS
+from .cells import as_number, is_gap, parse_column, tidy
+from .limits import check_size
+from .table import Table, as_array, check_same_order
+from .wording import EVALUATE, REWARDS, listing
+
+TRUTH = {"true": "1", "yes": "1", "false": "0", "no": "0"}
+# Agents sum the squares of rewards, and those of larger ones overflow.
+LARGEST = 1e100
+
+
+def reward_columns(table: Table, rewards: Any, contexts: Any) -> tuple[np.ndarray, list, list[int]]:
+    """The rewards, shape (rows, arms); each arm's name; and the table's columns that hold them."""
+    if _names_columns(rewards):
+        positions = table.find_all(rewards)
+        names: list = [table.names[position] for position in positions]
+        _check_arms(len(names))
+        cells = table.cells.iloc[:, positions]
+    elif contexts is None:
+        raise ValueError(
+            "With path=, rewards= names the file's columns, each once, as in rewards=['a', 'b']. "
+            "An array of rewards goes with contexts=."
+        )
+    else:
+        check_same_order(contexts, rewards, "rewards")
+        cells = _matrix(rewards, table.cells.index)
+        names, positions = cells.columns.tolist(), _copies(table, cells)
+    values = np.empty(cells.shape)
+    for arm, name in enumerate(names):
+        values[:, arm] = _numbers(table, tidy(name), cells.iloc[:, arm])
+    _check_values(values, cells.index, names)
+    return values, names, positions
+
+
+def _names_columns(rewards: Any) -> bool:
+    """Whether `rewards` is one string, or a flat list of distinct names and positions."""
+    if isinstance(rewards, str | Integral):
+        return True
+    flat = len(getattr(rewards, "shape", [0])) == 1 and isinstance(rewards, Iterable)
+    if not flat or isinstance(rewards, Mapping | pd.Series | set):
+        return False
+    keys = all(isinstance(key, str | Integral) for key in rewards)
+    return keys and len(set(rewards)) == len(rewards)
+
+
+def _matrix(rewards: Any, rows: pd.Index) -> pd.DataFrame:
+    """Rewards that came apart from the table, under the table's index."""
+    if len(shape := getattr(rewards, "shape", ())) == 2:  # A sparse matrix is still small here.
+        _check_arms(shape[1])
+        check_size(*shape)
+    if isinstance(rewards, Mapping):
+        rewards = pd.DataFrame(dict(rewards))
+    matrix = rewards if isinstance(rewards, pd.DataFrame) else as_array(rewards, "rewards")
+    if matrix.ndim != 2 or len(matrix) != len(rows):
+        cure = f" {EVALUATE}" if matrix.shape == (len(rows),) else ""
+        raise ValueError(
+            f"rewards must have a column for each arm, and a row for each of the {len(rows):,} "
+            f"rows of contexts, but its shape is {matrix.shape}.{cure}"
+        )
+    _check_arms(matrix.shape[1])
+    cells = pd.DataFrame(matrix, copy=False).set_axis(rows)
+    return cells.set_axis(list(getattr(rewards, "columns", cells.columns)), axis=1)
+
+
+def _copies(table: Table, cells: pd.DataFrame) -> list[int]:
+    """The positions of the table's columns that are named columns of these rewards too."""
+    named = [(tidy(name), column) for name, column in cells.items() if isinstance(name, str)]
+    copies = sorted({copy for name, column in named for copy in table.copies_of(name, column)})
+    if copies:
+        listed = listing([repr(table.names[position]) for position in copies])
+        table.notes.append(f"Left out as the rewards themselves: {listed}.")
+    return copies
+
+
+def _check_arms(count: int) -> None:
+    if not 2 <= count <= MAX_ARMS:
+        raise ValueError(
+            f"{REWARDS} has {count:,} column(s), but needs one for each of 2 to {MAX_ARMS:,} arms."
+            + (f" {EVALUATE}" if count == 1 else "")
+        )
+
+
+def _numbers(table: Table, name: str, cells: pd.Series) -> np.ndarray:
+    """One arm's rewards, with NaN where one is missing. True and yes are 1, false and no are 0."""
+    column = parse_column(name, cells, table.decimal, textual=True)
+    if column.words is not None:
+        texts = cells.dropna().map(tidy).astype(object).map(lambda t: TRUTH.get(t.lower(), t))
+        cells = cells.astype(object)
+        cells[cells.notna()] = texts.to_numpy()
+        column = parse_column(name, cells, table.decimal, textual=True)
+    if column.words is not None:
+        row, text = next(
+            (row, text)
+            for row, text in texts.items()
+            if not is_gap(text) and as_number(text, table.decimal) is None
+        )
+        raise ValueError(
+            f"Row {row}, column {name!r}: the reward {text[:40]!r} is not a number with the "
+            f"decimal mark {table.decimal!r}, nor true or false. Correct the cell."
+        )
+    if column.rule:
+        table.notes.append(f"{column.rule}: {name!r}.")
+    return column.values
+
+
+def _check_values(values: np.ndarray, rows: pd.Index, names: list) -> None:
+    wrong = ~(np.abs(values) <= LARGEST)
+    if not wrong.any():
+        return
+    row, arm = divmod(int(wrong.argmax()), len(names))
+    place = f"Row {rows[row]}, column {tidy(names[arm])!r}"
+    if not np.isnan(values[row, arm]):
+        raise ValueError(
+            f"{place}: the reward is {values[row, arm]:g}. Make it finite, and at most "
+            f"{LARGEST:g} in size."
+        )
+    raise ValueError(
+        f"{place}: the reward is missing, but every arm needs one in every row. Fill in or drop "
+        f"the {np.isnan(values).any(axis=1).sum():,} incomplete row(s). {EVALUATE}"
+    )
