@@ -6,6 +6,9 @@ from smooth_bandit_agents.core.moved import MovedModules
 from smooth_bandit_agents.core.sources import package_sources
 
 from .comparison import compare
+from .logs.evaluation import PolicyValue, evaluate
+from .logs.log import Log
+from .logs.reading import read_log
 from .reports.figures.epoch_picture import plot_epochs
 from .reports.figures.policy_picture import plot_policy
 from .results import Results, load_results
@@ -13,13 +16,17 @@ from .running.episode import RunResult, run
 from .running.scoring import policy_regret
 
 __all__ = [
+    "Log",
+    "PolicyValue",
     "Results",
     "RunResult",
     "compare",
+    "evaluate",
     "load_results",
     "plot_epochs",
     "plot_policy",
     "policy_regret",
+    "read_log",
     "run",
 ]
 

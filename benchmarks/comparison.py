@@ -21,6 +21,7 @@ from .jobs.pool import stop_idle
 from .jobs.reuse import Reuse
 from .jobs.runner import Runner
 from .jobs.worker import WorkerConfig
+from .logs.log import Log
 from .records import Failure, Outcome, RunRecord
 from .reports.summary_files import summary_files
 from .results import Results
@@ -28,6 +29,7 @@ from .running.episode import checked_schedule
 from .specs.lineup import Seeds, check_size, problems_of, recipes_of, seeds_for
 from .specs.problem import Problem
 from .specs.recipes import AgentRecipe
+from .specs.warm_start import with_warm_start
 from .storage.files import write_atomically
 from .storage.store import Store
 from .tuning import Rows, best_candidate, rows_to_tune, tuning_seeds
@@ -48,6 +50,7 @@ def compare(
     seeds: int | Iterable[int] = 10,
     batch: int = 1,
     delay: int = 0,
+    warm_start: Log | None = None,
     tune: bool = False,
     tune_seeds: int | Iterable[int] | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -72,6 +75,8 @@ def compare(
         seeds: A count, or the seeds themselves. A seed picks the stream, not the instance. A count
             starts from 0, or from 1,000 times `instance_seed` if the envs have several of those.
         batch, delay: When rewards reach the agents, as in `run`.
+        warm_start: A `Log`. Before each run, the agent is updated with all its decisions, which
+            count towards neither the horizon nor the regret.
         tune: Whether to tune each agent whose class has a `tuning_grid`, and each sweep, for each
             env. Parameters that you gave stay fixed.
         tune_seeds: The seeds to tune on, as a count or themselves; three by default with `tune`.
@@ -96,6 +101,9 @@ def compare(
         time_limit = min(positive("time_limit", time_limit, or_infinite=True), MAX_TIME_LIMIT)
     problems, rows = problems_of(envs, horizon), recipes_of(agents)
     reported = seeds_for(problems, "seeds", seeds)
+    if warm_start is not None:
+        reported = with_warm_start(reported, warm_start)
+        problems = list(reported)
     tuning = tuning_seeds(tune, tune_seeds, reported)
     for problem in problems:
         batch, delay = checked_schedule(batch, delay, problem.sizes)

@@ -19,14 +19,15 @@ COMPANIONS = (".names", ".info", ".test", ".md", ".pdf", ".html", ".json")
 class OpenMLTable(NamedTuple):
     name: str
     version: int
+    classes: tuple[str, ...]
 
 
 TABLES = {
-    "adult": OpenMLTable("adult", 2),
-    "covertype": OpenMLTable("covertype", 3),
-    "magic": OpenMLTable("MagicTelescope", 1),
-    "mushroom": OpenMLTable("mushroom", 1),
-    "shuttle": OpenMLTable("shuttle", 1),
+    "adult": OpenMLTable("adult", 2, ("<=50k", ">50k")),
+    "covertype": OpenMLTable("covertype", 3, tuple("1234567")),
+    "magic": OpenMLTable("MagicTelescope", 1, ("g", "h")),
+    "mushroom": OpenMLTable("mushroom", 1, ("e", "p")),
+    "shuttle": OpenMLTable("shuttle", 1, tuple("1234567")),
 }
 
 
@@ -38,7 +39,7 @@ def table_envs(
         instances = {name: _instance(**_download(name)) for name in names}
     else:
         files = _files(names, Path(data_dir).expanduser())
-        instances = {name: _read(file) for name, file in files.items()}
+        instances = {name: _read(name, file) for name, file in files.items()}
     return {
         name: BanditEnv(instance, min(most_rows, rows))
         for name, (instance, rows) in instances.items()
@@ -117,14 +118,36 @@ def _files(names: tuple[str, ...], folder: Path) -> dict[str, Path]:
     return {name: matches[0] for name, matches in found.items()}
 
 
-def _read(file: Path) -> tuple[Instance, int]:
-    """A suite takes no options for one table, so the reader's advice on them gains a caveat."""
+def _read(name: str, file: Path) -> tuple[Instance, int]:
+    """Read a table's file. One that is in doubt is refused: it would pass for the published one."""
+    from smooth_bandit_env.dataset.labels import GuessedLabel
+
+    # A suite takes no options for one table, so the reader's advice on them gains a caveat.
     cure = "A suite takes no such options: mend the file, and name its label column `label`."
     try:
-        with warnings.catch_warnings():
-            # A leaderboard on a doubtful label would pass for the published problem.
+        with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("error", UserWarning)
-            return _instance(path=file)
+            warnings.simplefilter("always", GuessedLabel)
+            instance, rows = _instance(path=file)
+        for warning in caught:
+            if warning.category is GuessedLabel and not _has_classes_of(name, instance):
+                raise ValueError(str(warning.message))
     except (ValueError, UserWarning) as error:
         message = str(error) if file.name in str(error) else f"{file.name}: {error}"
         raise ValueError(f"{message} {cure}" if "--" in message else message) from None
+    if any(warning.category is GuessedLabel for warning in caught):
+        warnings.warn(
+            f"In {file.name}: the label's column is a guess, whose classes fit the published "
+            "table's. Name it `label` to confirm it.",
+            GuessedLabel,
+            stacklevel=2,
+        )
+    return instance, rows
+
+
+def _has_classes_of(name: str, instance: Any) -> bool:
+    """Whether the instance's classes are the table's published ones, or numbers for them."""
+    found = {str(label).casefold().rstrip(".") for label in instance.classes}
+    published = TABLES[name].classes
+    numbers = set(map(str, range(-1, len(published) + 1)))
+    return len(found) <= len(published) and (found <= set(published) or found <= numbers)

@@ -22,6 +22,7 @@ COLUMNS = (
     "floor",
     "outdated",
     "error",
+    "warm_start",
 )
 
 
@@ -47,6 +48,7 @@ class RunRecord:
             are in `agent_parameters`.
         outdated: Whether the folder holds a later version of this agent or env under its name.
         imports: The user's modules that the run imported although no import statement names them.
+        warm_start: How many logged decisions the agent learnt from before it played.
     """
 
     env: str
@@ -69,6 +71,7 @@ class RunRecord:
     tuning_grid: dict[str, list[Any]] | None = field(default=None, repr=False)
     outdated: bool = False
     imports: Sequence[dict[str, str]] = field(default=(), repr=False, compare=False)
+    warm_start: int = field(default=0, repr=False)
 
     @property
     def inferior_rate(self) -> float:
@@ -81,7 +84,7 @@ class Failure:
     """A run that raised, crashed or ran out of time.
 
     Attributes:
-        env, agent, seed, batch, delay, outdated: As in `RunRecord`.
+        env, agent, seed, batch, delay, outdated, warm_start: As in `RunRecord`.
         traceback: What went wrong, and where.
         horizon: The number of steps that the run was to play; 0 if unknown.
         tuning: Whether it was a trial on a tuning seed, which no table reports.
@@ -96,6 +99,7 @@ class Failure:
     delay: int = 0
     outdated: bool = False
     tuning: bool = False
+    warm_start: int = field(default=0, repr=False)
 
     @property
     def error(self) -> str:

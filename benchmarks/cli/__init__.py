@@ -13,6 +13,7 @@ from ..reports.tables.terminal import tolerate_any_terminal
 
 COMMANDS = (
     "compare",
+    "evaluate",
     "report",
     "list",
     "verify",

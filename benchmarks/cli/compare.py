@@ -23,7 +23,7 @@ from ..specs.recipes import AgentRecipe
 from ..storage.store import Store
 from ..suites import SUITES, suite_named
 from ..tuning import DEFAULT_TUNING_SEEDS
-from . import options
+from . import log_options, options
 
 DEFAULT_AGENTS: tuple[str, ...] = (
     "auto-smooth",
@@ -89,6 +89,8 @@ INTERRUPTED = 130
     type=options.Count(least=0),
     help="Hold each reward back for N steps.",
 )
+@click.option("--warm-start", metavar="LOG", help="Teach every agent this log before each run.")
+@log_options.columns_of_log
 @click.option(
     "--tune",
     is_flag=True,
@@ -123,6 +125,7 @@ def command(
     seeds: int | None,
     batches: tuple[int, ...],
     delays: tuple[int, ...],
+    warm_start: str | None,
     pool: bool | None,
     out: Path | None,
     **settings: Any,
@@ -140,6 +143,12 @@ def command(
         )
     if data_dir is not None and not suite:
         raise click.UsageError("--data-dir holds the files of --suite tables; give that too.")
+    roles = {role: settings.pop(role) for role in log_options.ROLES}
+    if warm_start is None and any(roles.values()):
+        raise click.UsageError(
+            "--arm, --reward and --propensity name columns of --warm-start LOG; give that too. "
+            "For a table with a reward for each arm, write --rewards."
+        )
     defaults, usual_horizon = DEFAULT_AGENTS, None
     if suite:
         chosen = suite_named(suite)
@@ -166,6 +175,11 @@ def command(
     for problem in by_horizon[0]:
         if problem.summary:
             click.echo(problem.summary.partition("\n")[0] if suite else problem.summary)
+    if warm_start is not None:
+        # A table's arms have names. Those of any other env are numbers, which the log may lack.
+        has_tables = any(problem.summary for problem in problems)
+        n_arms = None if has_tables else max(problem.sizes.n_arms for problem in problems)
+        settings["warm_start"] = log_options.read_and_describe(warm_start, n_arms=n_arms, **roles)
     if settings["tune"]:  # A tuned preset would only repeat its agent's row.
         defaults = tuple(dict.fromkeys(spec.removesuffix(":preset=tuned") for spec in defaults))
 

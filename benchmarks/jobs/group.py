@@ -61,6 +61,7 @@ class JobGroup:
             seeds=[job.seed for job in self.jobs],
             batch=job.batch,
             delay=job.delay,
+            warm_start=job.problem.logged_rows,
             tuning=self.tuning,
             tuning_grid=self.tuning_grid,
             # The winners of tuning differ from env to env, yet they are one version of one agent.

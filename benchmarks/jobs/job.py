@@ -16,6 +16,7 @@ from smooth_bandit_agents.core.sources import package_sources
 
 from ..records import Failure, Outcome, RunRecord
 from ..running.episode import run_with_progress
+from ..running.loops import teach
 from ..specs.parameters import defaults_of, plain
 from ..specs.problem import Problem
 from ..specs.recipes import AgentRecipe, arguments_for, filled_constants
@@ -73,7 +74,8 @@ class Job:
 
     def failure(self, cause: str) -> Failure:
         env, horizon = self.problem.label, self.problem.horizon
-        return Failure(env, self.agent.label, self.seed, cause, horizon, self.batch, self.delay)
+        failure = Failure(env, self.agent.label, self.seed, cause, horizon, self.batch, self.delay)
+        return replace(failure, warm_start=self.problem.logged_rows)
 
     def _play(self, advance: Callable[[int], None], run: ExitStack) -> RunRecord:
         env = self.problem.load(run)
@@ -82,13 +84,16 @@ class Job:
         parameters = plain({**defaults_of(factory), **arguments})
         agent = factory(**arguments)
         with threadpool_limits(1):  # Rounding must not depend on the number of cores.
+            if log := self.problem.warm_start:
+                teach(agent, log.contexts, log.arms, log.rewards)
             result = run_with_progress(
                 agent, env, self.seed, False, advance, self.batch, self.delay, self.stop_after
             )
         if not (math.isfinite(result.regret) and math.isfinite(result.uniform_regret or 0)):
             raise ValueError("The env gave a mean reward that is not a finite number.")
         # Like uniform play's regret, the floor is unknown under a wrapper that may change regret.
-        floor_holds = result.uniform_regret is not None
+        # Nor does it hold for an agent that has seen a log.
+        floor_holds = result.uniform_regret is not None and not self.problem.warm_start
         return RunRecord(
             env=self.problem.label,
             agent=self.agent.label,
@@ -105,6 +110,7 @@ class Job:
             versions=dict(versions()),
             batch=self.batch,
             delay=self.delay,
+            warm_start=self.problem.logged_rows,
             floor=plain(bandit_of(env).instance.regret_floor(result.horizon))
             if floor_holds
             else None,

@@ -16,9 +16,11 @@ from smooth_bandit_agents.core.protocol import Agent
 from smooth_bandit_env.checks import whole_number
 from smooth_bandit_env.env import is_plain
 
+from ..logs.log import Log
 from ..specs.wrappers import Sizes, bandit_of, keeps_regret, sizes_of
 from .ledger import Ledger
 from .loops import in_batches, in_blocks, in_steps
+from .recorder import Recorder
 
 MAX_RECORDED_STEPS = 10**9
 MAX_BATCH = MAX_DELAY = 10**8
@@ -40,6 +42,7 @@ class RunResult:
         arms: Every arm pulled, in shape (horizon,), with `record=True`; otherwise None.
         uniform_regret: The expected regret of uniform play on the same contexts. None where that
             is unknown, as under a wrapper that changes the arms or has a `step` of its own.
+        log: Every decision, as a `Log`, with `log=True`; otherwise None.
 
     Example:
         >>> from smooth_bandit_agents import make_agent
@@ -57,6 +60,7 @@ class RunResult:
     seconds: float
     arms: np.ndarray | None = None
     uniform_regret: float | None = None
+    log: Log | None = None
 
     @property
     def inferior_rate(self) -> float:
@@ -72,6 +76,7 @@ def run(
     *,
     batch: int = 1,
     delay: int = 0,
+    log: bool = False,
 ) -> RunResult:
     """Play one episode.
 
@@ -87,6 +92,8 @@ def run(
         batch, delay: The pull at step t, from 0, reaches the agent just before the first step that
             is a multiple of `batch` and at least t + 1 + `delay`. A reward due after the horizon
             never arrives. Each is at most 10^8, and the waiting pulls may take 4 GiB.
+        log: Whether to keep every decision, in the result's `log`. It has propensities if the
+            agent has `probabilities`. Your own agent then acts by `act`, never by `act_batch`.
 
     Example:
         >>> from smooth_bandit_agents import make_agent
@@ -95,7 +102,7 @@ def run(
         >>> run(agent, env, seed=0, record=True, batch=100).arms.shape
         (1000,)
     """
-    return run_with_progress(agent, env, seed, record, lambda steps: None, batch, delay)
+    return run_with_progress(agent, env, seed, record, lambda steps: None, batch, delay, log=log)
 
 
 def run_with_progress(
@@ -107,6 +114,7 @@ def run_with_progress(
     batch: int = 1,
     delay: int = 0,
     stop_after: int | None = None,
+    log: bool = False,
 ) -> RunResult:
     """`run`, calling `advance` with the length of each stretch of steps.
 
@@ -117,16 +125,18 @@ def run_with_progress(
     if record and bandit.horizon > MAX_RECORDED_STEPS:
         raise ValueError(f"record=True keeps at most {MAX_RECORDED_STEPS:,} arms: drop it.")
     feedback = Feedback(*checked_schedule(batch, delay, sizes_of(env)))
+    recorder = Recorder(agent, env) if log else None
     started = time.perf_counter()
     ledger, pulled = Ledger(bandit.horizon), []
     x, _ = env.reset(seed=seed)
     if is_plain(env) and _plays_blocks(agent, batch):
-        stretches, stepped = in_blocks(agent, bandit, feedback, ledger), False
-    elif is_plain(env) and batch > 1 and has_batch_method(agent, "act"):
+        stretches, stepped = in_blocks(agent, bandit, feedback, ledger, recorder), False
+    # A log needs each pull's probability when it is made, which `act_batch` would hide.
+    elif is_plain(env) and batch > 1 and has_batch_method(agent, "act") and not log:
         stretches, stepped = in_batches(agent, bandit, feedback, ledger), False
     else:
         checked_schedule(batch, delay, sizes_of(env), BYTES_PER_STEPPED_PULL)
-        stretches, stepped = in_steps(agent, env, x, feedback, ledger), True
+        stretches, stepped = in_steps(agent, env, x, feedback, ledger, recorder), True
     for arms in stretches:
         advance(len(arms))
         if record:
@@ -149,6 +159,7 @@ def run_with_progress(
         seconds=seconds,
         arms=np.concatenate(pulled) if record else None,
         uniform_regret=uniform,
+        log=recorder.log() if recorder else None,
     )
 
 

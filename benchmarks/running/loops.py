@@ -1,6 +1,7 @@
 """The three ways to play an episode. They give an agent the same rewards at the same steps.
 
-Each enters its steps in the ledger as it goes, and yields their arms.
+Each enters its steps in the ledger as it goes, and in the recorder if there is one, and yields
+their arms.
 """
 
 from collections import deque
@@ -18,6 +19,7 @@ from smooth_bandit_env import BanditEnv
 from smooth_bandit_env.instance import Block
 
 from .ledger import Ledger
+from .recorder import Recorder
 
 # Stepping reports after 1, 2, 4, ... steps, so that a slow agent shows its progress early.
 MAX_STEPS_PER_REPORT = 256
@@ -26,11 +28,16 @@ MAX_WHOLE_BATCH = 16_384
 
 
 def in_blocks(
-    agent: BaseAgent, env: BanditEnv, feedback: Feedback, ledger: Ledger
+    agent: BaseAgent, env: BanditEnv, feedback: Feedback, ledger: Ledger, recorder: Recorder | None
 ) -> Iterator[np.ndarray]:
     """A built-in agent plays each block of the env's stream by itself."""
     for contexts, means, outcomes in env.episode_blocks():
-        arms = agent.play_block(contexts, outcomes, feedback)
+        if recorder and recorder.has_propensities:
+            arms, propensities = agent.play_logged_block(contexts, outcomes, feedback)
+        else:
+            arms, propensities = agent.play_block(contexts, outcomes, feedback), None
+        if recorder:
+            recorder.add(contexts, arms, outcomes[np.arange(len(arms)), arms], propensities)
         ledger.add_pulls(means, arms)
         yield arms
 
@@ -43,7 +50,6 @@ def in_batches(
     It is handed copies, since a view would lead it to the contexts to come.
     """
     batch, n_arms = feedback.batch, env.instance.n_arms
-    learns_batches = has_batch_method(agent, "update")
     for contexts, means, outcomes in _in_whole_batches(env.episode_blocks(), batch):
         n = len(contexts)
         turns = feedback.turns(contexts, np.empty(0), outcomes)
@@ -57,18 +63,19 @@ def in_batches(
             arms[start:stop] = _checked_arms(chosen, stop - start, n_arms)
             rewards[start:stop] = outcomes.take(first_arms[start:stop] + arms[start:stop])
             arrived = [column[due[start] : due[stop]] for column in log]
-            if not learns_batches:
-                for x, arm, reward in zip(*arrived, strict=True):
-                    agent.update(x.copy(), int(arm), float(reward))
-            elif due[stop] > due[start]:
-                agent.update_batch(*(column.copy() for column in arrived))
+            teach(agent, *arrived)
             start = stop
         ledger.add_pulls(means, arms)
         yield arms
 
 
 def in_steps(
-    agent: Any, env: gym.Env, x: np.ndarray, feedback: Feedback, ledger: Ledger
+    agent: Any,
+    env: gym.Env,
+    x: np.ndarray,
+    feedback: Feedback,
+    ledger: Ledger,
+    recorder: Recorder | None,
 ) -> Iterator[np.ndarray]:
     """Any agent on any env, through Gymnasium's `step`, from the first context `x`."""
     at_once = (feedback.batch, feedback.delay) == (1, 0)
@@ -79,9 +86,13 @@ def in_steps(
         arms: list[int] = []
         gaps = []
         for step in range(ledger.steps, ledger.steps + min(ledger.steps + 1, MAX_STEPS_PER_REPORT)):
+            if recorder:
+                recorder.before_step(x)
             arm = agent.act(x.copy())  # An agent that edits its argument must not skew the update.
             pulled_at = x if at_once else x.copy()  # A wrapper may reuse its array.
             x, reward, terminated, truncated, info = env.step(arm)
+            if recorder:
+                recorder.after_step(int(arm), reward)
             if at_once:
                 agent.update(pulled_at, int(arm), reward)
             else:
@@ -94,6 +105,15 @@ def in_steps(
                 break
         ledger.add(np.array(gaps, dtype=np.float64))
         yield np.array(arms, dtype=np.int64)
+
+
+def teach(agent: Any, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
+    """Give the agent copies of these pulls, by `update_batch` if it has that."""
+    if not has_batch_method(agent, "update"):
+        for x, arm, reward in zip(contexts, arms, rewards, strict=True):
+            agent.update(x.copy(), int(arm), float(reward))
+    elif len(arms):
+        agent.update_batch(contexts.copy(), arms.copy(), rewards.copy())
 
 
 def _deliver(agent: Any, pulls: list[tuple[np.ndarray, int, Any]], together: bool) -> None:

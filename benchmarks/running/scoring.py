@@ -2,8 +2,6 @@
 
 import copy
 import sys
-import warnings
-from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
@@ -16,7 +14,7 @@ from smooth_bandit_env.env import is_plain
 
 from ..specs.envs import make_env
 from ..specs.wrappers import bandit_of, only_watches
-from .frozen import Policy, frozen_agent
+from .frozen import Policy, frozen_policy
 
 MAX_STEPS = 10**9
 # Added to the seed, so that no policy is scored on the very contexts that it was trained on.
@@ -49,8 +47,7 @@ def policy_regret(
     steps = whole_number("steps", steps, 1, MAX_STEPS)
     seed = whole_number("seed", seed, 0, 2**32 - 1)
     single, normalizer = _single_env(env)
-    is_agent = hasattr(policy, "act") or not hasattr(policy, "predict")
-    choose = frozen_agent(policy) if is_agent else _model(policy, normalizer, deterministic)
+    choose = frozen_policy(policy, normalizer, deterministic)
     while only_watches(single):
         single = single.env
     score = _in_blocks if is_plain(single) else _through_wrappers
@@ -89,30 +86,6 @@ def _through_wrappers(choose: Policy, env: Any, steps: int, seed: int) -> float:
         if terminated or truncated:
             x, _ = env.reset()
     return total
-
-
-def _model(model: Any, normalizer: Any, deterministic: bool) -> Policy:
-    if normalizer is None and hasattr(model, "get_vec_normalize_env"):
-        normalizer = model.get_vec_normalize_env()
-    if normalizer is None:
-        _refuse_lost_normalizer(model)
-    prepare: Callable[[Any], Any] = normalizer.normalize_obs if normalizer else np.asarray
-    return lambda contexts: model.predict(prepare(contexts), deterministic=deterministic)[0]
-
-
-def _refuse_lost_normalizer(model: Any) -> None:
-    """A saved model keeps its last observations, which show whether they were normalised."""
-    seen, raw = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
-    if seen is None or raw is None:
-        return
-    message = (
-        "This model was trained with VecNormalize, whose statistics are saved apart from it. "
-        "Pass VecNormalize.load(path, envs) as the env."
-    )
-    if not all(model.observation_space.contains(x) for x in seen):
-        raise ValueError(message)
-    if hasattr(model, "rollout_buffer") and not np.array_equal(seen, raw):
-        warnings.warn(message, stacklevel=4)
 
 
 def _single_env(env: Any) -> tuple[Any, Any]:

@@ -11,6 +11,7 @@ import gymnasium as gym
 from gymnasium.envs.registration import load_env_creator
 
 from ..jobs.key import digest, key_of
+from ..logs.log import Log
 from ..user_code.importing import importing
 from ..user_code.payload import Payload
 from ..user_code.sources import UserCode
@@ -33,6 +34,7 @@ class Problem:
         parameters: What it was made with, defaults included, as plain values.
         constants: What it declares to agents, as plain values.
         summary: For a table, what was read from it.
+        warm_start: A log that every agent learns from before it plays, in the env's terms.
     """
 
     label: str
@@ -41,6 +43,7 @@ class Problem:
     parameters: dict[str, Any]
     constants: dict[str, Any]
     summary: str
+    warm_start: Log | None = None
 
     @classmethod
     def of(cls, label: str, spec: str | gym.Env, horizon: int | None = None) -> "Problem":
@@ -62,9 +65,16 @@ class Problem:
     def horizon(self) -> int:
         return self.sizes.horizon
 
+    @property
+    def logged_rows(self) -> int:
+        """The length of the warm start's log, or 0."""
+        return len(self.warm_start or ())
+
     @cached_property
     def key(self) -> str | None:
-        return key_of(self.payload, self.parameters)
+        log = self.warm_start
+        pulls = [log.contexts, log.arms, log.rewards] if log else []
+        return key_of(self.payload, self.parameters, *pulls)
 
     @cached_property
     def version(self) -> str:

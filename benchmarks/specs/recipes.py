@@ -21,7 +21,7 @@ from ..user_code.reference import MODULE_AND_NAME, Reference, read_reference
 from ..user_code.sources import UserCode
 from .parameters import plain
 from .syntax import parse
-from .wrappers import constants_of, sizes_of
+from .wrappers import Sizes, constants_of, sizes_of
 
 SET_BY_THE_ENV = ("dim", "n_arms", "seed")
 
@@ -111,6 +111,13 @@ def build_agent(spec: Any, env: gym.Env, seed: int) -> Any:
     with importing(recipe.payload.code):
         factory, given = recipe.load()
         return factory(**arguments_for(factory, given, env, seed))
+
+
+def build_for_sizes(recipe: AgentRecipe, sizes: Sizes, seed: int) -> Any:
+    """A fresh agent that is told no constants, as for a log. Call this inside `importing`."""
+    factory, given = recipe.load()
+    refuse_unknown_parameters(factory, given)
+    return factory(**asked_for(factory, {**sizes._asdict(), "seed": seed}) | given)
 
 
 def _read(spec: str) -> tuple[str | Reference, dict[str, Any], UserCode]:

@@ -25,6 +25,7 @@ class Listing:
     seeds: list[int]
     batch: int = 1
     delay: int = 0
+    warm_start: int = 0
     tuning: bool = False
     tuning_grid: dict[str, list[Any]] | None = None
     agent_version: str | None = None
@@ -36,7 +37,8 @@ class Listing:
     @property
     def name(self) -> Hashable:
         """The row of a report that its runs belong to."""
-        return self.env, self.agent, self.horizon, self.batch, self.delay, self.tuning
+        conditions = self.horizon, self.batch, self.delay, self.warm_start
+        return self.env, self.agent, conditions, self.tuning
 
     @property
     def versions(self) -> Versions:
@@ -45,7 +47,7 @@ class Listing:
         if not self.tuning:
             versions["agent", self.agent] = self.agent_version
         if self.env_version is not None:  # Format 1 cannot tell, and released envs never change.
-            versions["env", self.env, self.horizon] = self.env_version
+            versions["env", self.env, self.horizon, self.warm_start] = self.env_version
         return versions
 
 

@@ -15,6 +15,8 @@ from threadpoolctl import threadpool_limits
 from smooth_bandit_env import BanditVectorEnv
 
 from ..comparison import compare
+from ..logs.evaluation import evaluate
+from ..logs.log import Log
 from ..running.episode import run
 from ..specs.envs import make_env
 from ..specs.recipes import build_agent
@@ -168,6 +170,21 @@ def run_rows(scale: float) -> Iterator[Row]:
     )
     work, against = "run uniform on SmoothBanditIndex-v0", "the field, net of 19 draws"
     yield Row(work, _per_step(index, steps), against, (index - drawing) / field, 2)
+
+
+def log_rows(scale: float) -> Iterator[Row]:
+    n, rng = max(1_000, int(1e6 * scale)), np.random.default_rng(0)
+    arms, policy = rng.integers(4, size=n), rng.dirichlet(np.ones(4), n)
+    rewards, propensities = rng.random(n), np.full(n, 0.25)
+    log = Log(rng.random((n, 2)), arms, rewards, propensities)
+    ours, numpy = _least_seconds(
+        lambda: evaluate(policy, log, "ips"),
+        lambda: np.mean(policy[np.arange(n), arms] / propensities * rewards),
+        repeats=10,
+    )
+    yield Row(
+        f"evaluate by IPS, {n:,} rows", f"{1e3 * ours:.3g} ms", "plain NumPy", ours / numpy, 3
+    )
 
 
 def peer_rows(scale: float) -> Iterator[Row]:

@@ -14,7 +14,11 @@ from .origins import is_common
 from .sources import Source, UserCode, compiled, import_statements
 
 MODULE_AND_NAME = re.compile(r"[^\W\d]\w*(\.[^\W\d]\w*)*:[^\W\d]\w*")
-EXAMPLES = {"agent": "my_agent.py:MyAgent", "env": "my_env.py:make"}
+EXAMPLES = {
+    "agent": "my_agent.py:MyAgent",
+    "env": "my_env.py:make",
+    "regressor": "sklearn.linear_model:Ridge",
+}
 
 
 class MissingName(ValueError):
@@ -40,7 +44,7 @@ class Reference(NamedTuple):
 
 
 def read_reference(spec: str, kind: str) -> tuple[Reference, UserCode]:
-    """Read `file.py:name` or `package.module:name`, for an "agent" or an "env", with its code."""
+    """Read `file.py:name` or `package.module:name`, for a kind in `EXAMPLES`, with its code."""
     importlib.invalidate_caches()
     where, _, name = spec.rpartition(":")
     if where.endswith(".py") and name.isidentifier():

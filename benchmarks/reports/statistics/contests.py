@@ -46,12 +46,13 @@ class AgentRuns:
 
 @dataclass
 class Contest:
-    """The runs on one env, or one pool of instances, with one horizon, batch and delay."""
+    """The runs on one env, or one pool of instances, with one horizon, schedule and warm start."""
 
     env: str
     horizon: int
     batch: int
     delay: int
+    warm_start: int
     series: dict[Entrant, AgentRuns] = field(default_factory=dict)
     tuning_failures: list[Failure] = field(default_factory=list)
 
@@ -74,10 +75,10 @@ class Contest:
 
     @property
     def schedule(self) -> list[str]:
-        """The batch and the delay in words, unless rewards came at once."""
-        return [f"batch {self.batch:,}"] * (self.batch != 1) + [f"delay {self.delay:,}"] * (
-            self.delay != 0
-        )
+        """The batch, the delay and the warm start in words, where they are not the defaults."""
+        words = [f"batch {self.batch:,}"] * (self.batch != 1)
+        words += [f"delay {self.delay:,}"] * (self.delay != 0)
+        return words + [f"after a log of {self.warm_start:,}"] * (self.warm_start != 0)
 
     @property
     def conditions(self) -> str:
@@ -185,7 +186,7 @@ class Contest:
 
 
 def contests(records: Records, *, pool: bool = False) -> list[Contest]:
-    """Group runs by env, horizon, batch and delay, in the order of their first appearance.
+    """Group runs by env, horizon, schedule and warm start, in the order of their first appearance.
 
     Args:
         records: The finished and the failed runs.
@@ -193,10 +194,11 @@ def contests(records: Records, *, pool: bool = False) -> list[Contest]:
     """
     records = completed(records)
     pools = pooled_names(records) if pool else {}
-    found: dict[tuple[str, int, int, int], Contest] = {}
+    found: dict[tuple[str, int, int, int, int], Contest] = {}
 
     def contest_of(outcome: RunRecord | Failure) -> Contest:
-        key = pools.get(outcome.env, outcome.env), outcome.horizon, outcome.batch, outcome.delay
+        env = pools.get(outcome.env, outcome.env)
+        key = env, outcome.horizon, outcome.batch, outcome.delay, outcome.warm_start
         if outcome.horizon == 0:  # A failure pickled without its horizon.
             key = next((known for known in found if known[0] == key[0]), key)
         return found.setdefault(key, Contest(*key))
@@ -235,15 +237,15 @@ def completed(records: Records) -> Records:
 
 
 def leagues(all_contests: list[Contest]) -> list[list[Contest]]:
-    """The contests that share a leaderboard: those with one batch and one delay.
+    """The contests that share a leaderboard: those with one schedule and one warm start.
 
     Envs may have horizons of their own, but if one ran at several, each horizon stands apart.
     """
-    times_run = Counter((c.env, c.batch, c.delay) for c in all_contests)
-    mixed = {(batch, delay) for (_, batch, delay), count in times_run.items() if count > 1}
+    times_run = Counter((contest.env, tuple(contest.schedule)) for contest in all_contests)
+    mixed = {schedule for (_, schedule), count in times_run.items() if count > 1}
     groups = defaultdict(list)
     for contest in all_contests:
-        schedule = contest.batch, contest.delay
+        schedule = tuple(contest.schedule)
         groups[schedule, contest.horizon if schedule in mixed else None].append(contest)
     return [group for group in groups.values() if len(group) > 1]
 

@@ -1,0 +1,1 @@
+"""Logs of decisions already made, and judging a policy on them."""

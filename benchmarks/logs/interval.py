@@ -1,0 +1,57 @@
+"""A 95% interval for a mean, when a few terms may be far larger than the rest."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from smooth_bandit_agents.core.jit import compiled
+
+
+class Interval(NamedTuple):
+    """A mean with its 95% interval.
+
+    Attributes:
+        standard_error: That of the mean.
+        deciding_terms: How many terms decide the variance, in effect. With deviations d from the
+            mean it is (Σd²)² / Σd⁴, which for rare clicks is about the number of clicks.
+    """
+
+    mean: float
+    low: float
+    high: float
+    standard_error: float
+    deciding_terms: float
+
+
+def interval_of_mean(terms: np.ndarray) -> Interval:
+    """Student's interval, widened for heavy tails and on the side towards which the terms skew."""
+    if not len(terms):
+        return Interval(math.nan, math.nan, math.nan, 0.0, 0.0)
+    n, mean = len(terms), float(terms.mean())
+    unit = max(float(terms.max()) - mean, mean - float(terms.min()))
+    # Equal terms differ from their mean by rounding alone, and say nothing of the variance.
+    if not unit > 1e-12 * abs(mean):
+        return Interval(mean, mean, mean, 0.0, 0.0)
+    squares, cubes, fourths = _sums_of_powers(terms, mean, unit)
+    error = unit * math.sqrt(squares / (n * (n - 1)))
+    deciding_terms = squares**2 / fourths
+    # The variance is known about as well as from twice so many Gaussian terms (Satterthwaite).
+    quantile = float(stdtrit(min(2 * deciding_terms, n - 1), 0.975))
+    # This is the first term of the Cornish-Fisher expansion of Student's statistic.
+    shift = cubes / squares**1.5 * (2 * quantile**2 + 1) / 6
+    low, high = -quantile + min(shift, 0), quantile + max(shift, 0)
+    return Interval(mean, mean + low * error, mean + high * error, error, deciding_terms)
+
+
+@compiled(fastmath={"reassoc"})
+def _sums_of_powers(terms: np.ndarray, mean: float, unit: float) -> tuple[float, float, float]:
+    """The sums of the deviations' second, third and fourth powers, in one pass."""
+    squares = cubes = fourths = 0.0
+    for row in range(len(terms)):
+        deviation = (terms[row] - mean) / unit
+        squares += deviation**2
+        cubes += deviation**3
+        fourths += deviation**4
+    return squares, cubes, fourths

@@ -1,0 +1,129 @@
+"""Whether a log can support a policy: it must have tried, often enough, what the policy does.
+
+The limits here were chosen by simulation, so that an interval without a caveat covers the truth.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from smooth_bandit_agents.core.jit import compiled
+
+from .interval import Interval
+from .log import Log, unpulled_arms
+from .policies import SUM_TOLERANCE
+
+LEAST_EFFECTIVE_SAMPLE = 100
+LEAST_DECIDING_TERMS = 10
+# A choice is too rare if its weight would be above this share of the number of rows.
+RAREST_SHARE = 1 / 30
+MEAN_WEIGHT_ERRORS = 3
+
+UNSUPPORTED = "The log cannot support this policy"
+MAY_NOT_HOLD = "The interval may not hold"
+
+
+class Overlap(NamedTuple):
+    """How far the judged policy's choices are among the log's.
+
+    Attributes:
+        effective_sample_size: (Σw)² / Σw², for the weights w.
+        mean_weight, mean_weight_error: The weights' mean, and its standard error. Its expectation
+            is the share of the policy's choices that the logging policy can make.
+        too_rare: A share of the policy's choices that the logging policy hardly ever makes.
+        never_pulled: The share of the policy's choices that go to arms which no row pulled.
+    """
+
+    effective_sample_size: float
+    mean_weight: float
+    mean_weight_error: float
+    too_rare: float
+    never_pulled: float
+
+    @classmethod
+    def of(cls, agreements: np.ndarray, propensities: np.ndarray, never_pulled: float) -> "Overlap":
+        """From the probabilities that the judged and the logging policy give each logged arm."""
+        n = len(agreements)
+        total, squares, too_rare = _sums(agreements, propensities, max(RAREST_SHARE * n, 10.0))
+        variance = max(squares / n - (total / n) ** 2, 0)
+        effective = total**2 / squares if squares else 0.0
+        return cls(effective, total / n, math.sqrt(variance / n), too_rare / n, never_pulled)
+
+    @property
+    def mean_weight_is_off(self) -> bool:
+        tolerance = MEAN_WEIGHT_ERRORS * self.mean_weight_error + SUM_TOLERANCE
+        return abs(self.mean_weight - 1) > tolerance
+
+
+@compiled(fastmath={"reassoc"}, error_model="numpy")
+def _sums(
+    agreements: np.ndarray, propensities: np.ndarray, largest_weight: float
+) -> tuple[float, float, float]:
+    total = squares = too_rare = 0.0
+    for row in range(len(agreements)):
+        weight = agreements[row] / propensities[row]
+        total += weight
+        squares += weight**2
+        # The arms that were not pulled share the rest of both probabilities. So a row shows a
+        # weight that is too large even when that weight does not occur.
+        elsewhere = 1 - agreements[row]
+        too_rare += elsewhere * (elsewhere > largest_weight * (1 - propensities[row]))
+    return total, squares, too_rare
+
+
+def lack_of_support(overlap: Overlap, interval: Interval, rewards: np.ndarray) -> str:
+    """Why the log cannot support the policy, or "" if no reason shows."""
+
+    def matters(share: float) -> bool:
+        """Whether this share of the choices could move the estimate by a standard error."""
+        return share > 0 and share * rewards.std() >= interval.standard_error
+
+    if matters(overlap.never_pulled):
+        share = _percent(overlap.never_pulled)
+        return f"{UNSUPPORTED}: {share} of its choices are arms that no row pulled."
+    if matters(overlap.too_rare):
+        return (
+            f"{UNSUPPORTED}: {_percent(overlap.too_rare)} of its choices are ones that the logging "
+            "policy never or hardly ever makes in such contexts."
+        )
+    if overlap.mean_weight_is_off:
+        below = overlap.mean_weight < 1
+        cause = "The policy makes choices that the log lacks, or the" if below else "Probably the"
+        return (
+            f"{UNSUPPORTED}: the weights average {overlap.mean_weight:.3g}, where they should "
+            f"average 1. {cause} propensities are wrong."
+        )
+    return _too_small(overlap.effective_sample_size)
+
+
+def lack_for_replay(log: Log, n_arms: int, propensities: np.ndarray, n_played: int) -> str:
+    """Why the log cannot support replay, or "". An agent that learns may want any arm anywhere."""
+    uniform = Overlap.of(np.full(len(log), 1 / n_arms), propensities, 0.0)
+    if len(unpulled_arms(log, n_arms)) or uniform.mean_weight_is_off:
+        return f"{UNSUPPORTED}: replay needs every arm to have a chance in every context."
+    return _too_small(n_played)
+
+
+def _too_small(effective_sample_size: float) -> str:
+    if effective_sample_size >= LEAST_EFFECTIVE_SAMPLE - 1e-6:
+        return ""
+    return (
+        f"{UNSUPPORTED}: its effective sample is {effective_sample_size:.3g} rows, and an interval "
+        f"needs {LEAST_EFFECTIVE_SAMPLE}."
+    )
+
+
+def rests_on_few(interval: Interval) -> str:
+    if interval.deciding_terms >= LEAST_DECIDING_TERMS:
+        return ""
+    if interval.deciding_terms == 0:
+        return f"{MAY_NOT_HOLD}: the rows that count are all alike, so the noise is unknown."
+    return (
+        f"{MAY_NOT_HOLD}: fewer than {LEAST_DECIDING_TERMS} rows, with a rare reward or a large "
+        "weight, decide its width."
+    )
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
