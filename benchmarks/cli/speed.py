@@ -20,7 +20,8 @@ def command(full: bool, scale: float) -> None:
     from ..reports.tables.terminal import show
     from ..studies import speed
 
-    parts = [speed.env_rows, speed.run_rows, speed.peer_rows, *[speed.long_rows] * full]
+    parts = [speed.env_rows, speed.run_rows, speed.log_rows, speed.peer_rows]
+    parts += [speed.long_rows] * full
     rows = []
     with progress_bar("Timing", len(parts)) as advance:
         for part in parts:
