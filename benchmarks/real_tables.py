@@ -22,12 +22,13 @@ class OpenMLTable(NamedTuple):
     classes: tuple[str, ...]
 
 
+SHUTTLE_CLASSES = ("rad.flow", "fpv.close", "fpv.open", "high", "bypass", "bpv.close", "bpv.open")
 TABLES = {
     "adult": OpenMLTable("adult", 2, ("<=50k", ">50k")),
     "covertype": OpenMLTable("covertype", 3, tuple("1234567")),
     "magic": OpenMLTable("MagicTelescope", 1, ("g", "h")),
     "mushroom": OpenMLTable("mushroom", 1, ("e", "p")),
-    "shuttle": OpenMLTable("shuttle", 1, tuple("1234567")),
+    "shuttle": OpenMLTable("shuttle", 1, SHUTTLE_CLASSES),
 }
 
 

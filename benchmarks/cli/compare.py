@@ -167,7 +167,10 @@ def command(
             problems.append(Problem.of(Path(data).name, table))
         return problems
 
-    by_horizon = _without_repeats([problems_at(horizon) for horizon in horizons or [usual_horizon]])
+    by_horizon = [problems_at(horizons[0] if horizons else usual_horizon)]
+    with warnings.catch_warnings():  # The tables are read again, and have given their warnings.
+        warnings.filterwarnings("ignore", r"In .+: ", UserWarning)
+        by_horizon = _without_repeats([*by_horizon, *map(problems_at, horizons[1:])])
     problems = list(itertools.chain(*by_horizon))
     schedules = list(dict.fromkeys(itertools.product(batches or [1], delays or [0])))
     for problem, (batch, delay) in itertools.product(problems, schedules):

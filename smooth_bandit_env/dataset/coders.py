@@ -20,59 +20,30 @@ _UNIT_AFTER_DIGITS = re.compile(r"\d ?([^\d\s.,]\S*)$")
 
 
 @dataclass(frozen=True)
-class Notation:
-    """How a column's numbers are written, where they are text.
+class NumberCoder:
+    """Turns a column of numbers into one coordinate.
 
     Attributes:
-        decimal: The decimal mark.
+        median: The coordinate that a missing number gets.
+        decimal: The decimal mark of numbers that are text.
         unit: What may follow each number, such as "kg".
-        truth: Whether the column held True and False, which count as 1 and 0.
     """
 
-    decimal: str
-    unit: str = ""
-    truth: bool = False
-
-    @classmethod
-    def of(cls, cells: pd.Series, column: Column, decimal: str) -> "Notation":
-        """The notation in which `column` was read from these cells, in a table with this mark."""
-        # The first number that the table's own mark cannot read shows which rule was needed.
-        for text in map(tidy, cells[~np.isnan(column.values)] if column.rule else ()):
-            if as_number(text, decimal) is None:
-                if looks_numeric(text):
-                    return cls("," if decimal == "." else ".")
-                if unit := _UNIT_AFTER_DIGITS.search(text):
-                    return cls(decimal, unit[1])
-        return cls(decimal, truth=cells.dtype.kind == "b")
-
-    def number(self, cell: object) -> float | None:
-        """A cell's value. It is NaN if the cell is missing, and None if it is not a number."""
-        if isinstance(cell, Real):
-            return float(cell)
-        text = tidy(cell)
-        if is_gap(text):
-            return math.nan
-        if self.truth and text.lower() in ("false", "true"):
-            return float(text.lower() == "true")
-        return as_number(text.removesuffix(self.unit).rstrip(), self.decimal)
-
-
-@dataclass(frozen=True)
-class NumberCoder:
-    """Turns a column of numbers into one coordinate. A missing number becomes the `median`."""
-
     name: str
-    notation: Notation
     scale: Scale
     median: float
+    decimal: str
+    unit: str
 
     @classmethod
-    def fit(cls, column: Column, notation: Notation, keep_unit: bool) -> "NumberCoder":
+    def fit(cls, column: Column, cells: pd.Series, decimal: str, keep_unit: bool) -> "NumberCoder":
+        """The coder of a `column` that was parsed from these cells, in a table with this mark."""
         refuse_infinite(column)
         known = column.values[~np.isnan(column.values)]
         kept = keep_unit and known.min() >= 0 and known.max() <= 1
         scale = UNIT_SCALE if kept else Scale.fit(known)
-        return cls(column.name, notation, scale, float(np.median(scale(known))))
+        median = float(np.median(scale(known)))
+        return cls(column.name, scale, median, *_mark_and_unit(column, cells, decimal))
 
     @property
     def names(self) -> list[str]:
@@ -84,14 +55,14 @@ class NumberCoder:
             values = cells.to_numpy(np.float64, na_value=np.nan)
         else:
             codes, distinct = _factorized(self.name, cells)
-            numbers = [self.notation.number(cell) for cell in distinct]
+            numbers = [self._number(cell) for cell in distinct]
             if None in numbers:
                 code = numbers.index(None)
-                unit = f" and the unit {self.notation.unit!r}" if self.notation.unit else ""
+                unit = f" and the unit {self.unit!r}" if self.unit else ""
                 raise ValueError(
                     f"Row {cells.index[(codes == code).argmax()]}, column {self.name!r}: "
                     f"{tidy(distinct[code])[:40]!r} is not a number. The column held numbers with "
-                    f"the decimal mark {self.notation.decimal!r}{unit}: correct or empty the cell."
+                    f"the decimal mark {self.decimal!r}{unit}: correct or empty the cell."
                 )
             values = np.array([*numbers, None], np.float64)[codes]
         refuse_infinite(Column(self.name, values, None, cells.index))
@@ -99,6 +70,17 @@ class NumberCoder:
 
     def encode(self, values: np.ndarray) -> list[np.ndarray]:
         return [np.where(np.isnan(values), self.median, self.scale(values))]
+
+    def _number(self, cell: object) -> float | None:
+        """A cell's value. It is NaN if the cell is missing, and None if it is not a number."""
+        if isinstance(cell, Real):
+            return float(cell)
+        text = tidy(cell)
+        if is_gap(text):
+            return math.nan
+        if text.lower() in ("false", "true"):  # As in a column of booleans.
+            return float(text.lower() == "true")
+        return as_number(text.removesuffix(self.unit).rstrip(), self.decimal)
 
 
 @dataclass(frozen=True)
@@ -150,15 +132,17 @@ class CategoryCoder:
         codes = parse_column(self.name, together, ".", mixed=True).values.tolist()
         known, new = codes[: len(self.words)], codes[len(self.words) : -1]
         # Among few rows, a category such as "2" or "02" may arrive as the number 2.0.
-        numbers = [as_number(word, ".") for word in self.words]
+        numbers: list = [as_number(word, ".") for word in self.words]
 
         def place(cell: object, text: str, code: float) -> float | None:
             if text in self.words:
                 return self.words.index(text)
             if math.isnan(code):
                 return math.nan
-            key, keys = (cell, numbers) if isinstance(cell, Real) else (code, known)
-            return keys.index(key) if keys.count(key) == 1 else None
+            if known.count(code) == 1:
+                return known.index(code)
+            is_number = isinstance(cell, Real) and numbers.count(cell) == 1
+            return numbers.index(cell) if is_number else None
 
         return list(map(place, cells, texts, new))
 
@@ -169,6 +153,17 @@ def refuse_infinite(column: Column) -> None:
             f"{column.place(int(infinite.argmax()))}: the value is infinite. "
             "Make it finite, or missing."
         )
+
+
+def _mark_and_unit(column: Column, cells: pd.Series, decimal: str) -> tuple[str, str]:
+    """How a column's numbers were written. The first that the table's mark cannot read shows it."""
+    for text in map(tidy, cells[~np.isnan(column.values)] if column.rule else ()):
+        if as_number(text, decimal) is None:
+            if looks_numeric(text):
+                return "," if decimal == "." else ".", ""
+            if unit := _UNIT_AFTER_DIGITS.search(text):
+                return decimal, unit[1]
+    return decimal, ""
 
 
 def _factorized(name: str, cells: pd.Series) -> tuple[np.ndarray, list]:

@@ -4,9 +4,10 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .cells import MAX_CATEGORIES, MEASUREMENTS_AND_TEXT, Column, parse_column
-from .coders import CategoryCoder, Notation, NumberCoder
+from .coders import CategoryCoder, NumberCoder
 from .encoder import Encoder, stacked
 from .ids import counts_rows, is_named_id
 from .limits import check_size
@@ -91,10 +92,11 @@ class _Fit:
         elif self.drops_ids and counts_rows(column, first=position == 0, gaps=not self.lone):
             self._note("Left out as an id, since it counts the rows", name)
         else:
-            self._add_numbers(position, column, Notation.of(cells, column, table.decimal))
+            self._add_numbers(position, column, cells)
 
-    def _add_numbers(self, position: int, column: Column, notation: Notation) -> None:
-        coder = self.coders[position] = NumberCoder.fit(column, notation, self.keep_unit)
+    def _add_numbers(self, position: int, column: Column, cells: pd.Series) -> None:
+        coder = NumberCoder.fit(column, cells, self.table.decimal, self.keep_unit)
+        self.coders[position] = coder
         self.coordinates += coder.encode(column.values)
         self.is_identity &= np.array_equal(self.coordinates[-1], column.values)
         if np.isnan(column.values).any():

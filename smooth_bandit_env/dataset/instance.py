@@ -14,7 +14,7 @@ from ..noise import Noise
 from ..registry import environment
 from .encoder import Encoder
 from .features import fit_features
-from .labels import GuessedLabel
+from .labels import GuessedLabel, named_as_labels
 from .payoffs import Payoffs, from_labels, from_rewards, unusual_range
 from .reader import read_table
 from .scaling import Projection
@@ -155,7 +155,8 @@ def make(
         labels: (rows,): each row's label.
         rewards: In place of a label. Either (rows, arms), in any form that `contexts` takes; or
             the table's columns that hold the rewards, named as in `columns`.
-        path: Delimited text, ARFF, KEEL, LIBSVM, .xlsx or Parquet; plain, compressed or zipped.
+        path: Delimited text, JSON Lines, ARFF, KEEL, LIBSVM, .xlsx or Parquet; plain, compressed
+            or zipped.
         label: The label's column, by name or by position from 0. In a file, by default the column
             named "label", "target", "class" or the like, or else a guess, which warns.
         columns: The features to use, by name or position: a list, or one string with commas. By
@@ -224,6 +225,13 @@ def _build(table: Table, payoffs: Payoffs, columns: Any, dim: int | None) -> Dat
         )
     if dim is not None and dim > width:
         raise ValueError(f"dim={dim} is more than the table's {width} features: lower it.")
+    named = [] if payoffs.rewards is None or columns is not None else named_as_labels(table)
+    table.doubts += [
+        f"Column {table.names[position]!r} is named as a label, but is a feature that agents see. "
+        f"List the features in {COLUMNS}, with or without it."
+        for position in named
+        if position in encoder.schema.needed
+    ]
     notes = [f"Features, each scaled to [0, 1]: {listing([repr(name) for name in encoder.names])}."]
     if dim is not None and dim < width:
         projection = Projection.fit(contexts, dim)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .cells import tidy
+from .limits import check_size
 from .reader import read_table
 from .table import as_array
 from .wording import listing
@@ -32,30 +33,35 @@ class Schema:
     decimal: str
     is_array: bool
 
-    def needed_cells(self, rows: Any) -> tuple[pd.DataFrame, bool]:
+    def cells_in_memory(self, rows: Any) -> tuple[pd.DataFrame, bool]:
         """The needed columns of new rows, in order, and whether `rows` was one single row."""
-        if isinstance(rows, str | os.PathLike):
-            cells, single = self._from_file(rows), False
-            named = not _are_positions(cells.columns)
-        elif found := _named_rows(rows, self.names):
-            (cells, single), named = found, True
-        else:
-            (cells, single), named = self._from_array(rows), False
-        names = [tidy(name) for name in cells.columns]
-        if _are_positions(self.names) and not all(map(str.isdecimal, names)):
-            named = False  # The table had no names to match these with.
-        places = self._by_name(names) if named else self._by_position(len(names))
-        return cells.iloc[:, places], single
+        if found := _named_rows(rows, self.names):
+            return self._needed(found[0]), found[1]
+        cells, single = self._from_array(rows)
+        return cells.iloc[:, self._by_position(cells.shape[1])], single
 
-    def _from_file(self, path: str | os.PathLike[str]) -> pd.DataFrame:
-        # A few rows cannot show how they are written, so they are read as the table was.
-        header = None if _are_positions(self.names) else True
+    def cells_in_file(self, path: str | os.PathLike[str]) -> tuple[pd.DataFrame, list[str]]:
+        """The needed columns of a file's rows, in order, and any doubts about the file."""
+        # A few rows cannot show whether they have a header, so they have one if the table had.
+        header = not _are_positions(self.names) or (None if self.is_array else False)
         table = read_table(path, None, header, self.decimal, None)
-        if header is None and not (self.is_array or _are_positions(table.names)):
-            table = read_table(path, None, False, self.decimal, None)
-        return table.cells.set_axis(table.names, axis=1)
+        cells = table.cells.set_axis(table.names, axis=1)
+        if any(note.startswith("LIBSVM") for note in table.notes):  # Absent features are 0.
+            indices = [name for name in self.names if name.isdecimal() and name not in cells]
+            cells = cells.reindex(columns=[*cells.columns, *indices], fill_value=0)
+        return self._needed(cells), table.doubts
+
+    def _needed(self, cells: pd.DataFrame) -> pd.DataFrame:
+        names = [tidy(name) for name in cells.columns]
+        # A table without names has only numbers to match, such as those of a subset of its columns.
+        is_subset = all(map(str.isdecimal, names)) and not _are_positions(names)
+        if _are_positions(self.names) and not is_subset:
+            return cells.iloc[:, self._by_position(len(names))]
+        return cells.iloc[:, self._by_name(names)]
 
     def _from_array(self, rows: Any) -> tuple[pd.DataFrame, bool]:
+        if len(shape := getattr(rows, "shape", ())) == 2:  # A sparse matrix is still small here.
+            check_size(*shape)
         # As objects, the numbers in a list that also holds text stay numbers.
         array = np.array(rows, object) if isinstance(rows, Sequence) else as_array(rows, "rows")
         if array.ndim == 1 and array.dtype == object and any(map(np.ndim, array)):

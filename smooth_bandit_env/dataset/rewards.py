@@ -1,6 +1,7 @@
 """A reward for each arm in each row: from a table's own columns, or from a matrix beside it."""
 
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -20,14 +21,14 @@ LARGEST = 1e100
 
 def reward_columns(table: Table, rewards: Any, contexts: Any) -> tuple[np.ndarray, list, list[int]]:
     """The rewards, shape (rows, arms); each arm's name; and the table's columns that hold them."""
-    if _names_columns(rewards):
-        positions = table.find_all(rewards)
+    if _names_columns(rewards, table):
+        positions = _positions(table, rewards)
         names: list = [table.names[position] for position in positions]
         _check_arms(len(names))
         cells = table.cells.iloc[:, positions]
     elif contexts is None:
         raise ValueError(
-            "With path=, rewards= names the file's columns, each once, as in rewards=['a', 'b']. "
+            "With path=, rewards= names the file's columns, as in rewards=['a', 'b']. "
             "An array of rewards goes with contexts=."
         )
     else:
@@ -41,15 +42,34 @@ def reward_columns(table: Table, rewards: Any, contexts: Any) -> tuple[np.ndarra
     return values, names, positions
 
 
-def _names_columns(rewards: Any) -> bool:
-    """Whether `rewards` is one string, or a flat list of distinct names and positions."""
+def _names_columns(rewards: Any, table: Table) -> bool:
+    """Whether `rewards` is one string, or a flat list of names and positions."""
     if isinstance(rewards, str | Integral):
         return True
-    flat = len(getattr(rewards, "shape", [0])) == 1 and isinstance(rewards, Iterable)
-    if not flat or isinstance(rewards, Mapping | pd.Series | set):
+    if (
+        not isinstance(rewards, Sequence | pd.Index | np.ndarray)
+        or getattr(rewards, "ndim", 1) != 1
+    ):
         return False
-    keys = all(isinstance(key, str | Integral) for key in rewards)
-    return keys and len(set(rewards)) == len(rewards)
+    # A longer list of whole numbers is one reward for each row.
+    fits = len(rewards) <= len(table.names) or len(rewards) != len(table.cells)
+    return fits and all(isinstance(key, str | Integral) for key in rewards)
+
+
+def _positions(table: Table, keys: Any) -> list[int]:
+    """The columns that these names and positions stand for."""
+    if isinstance(keys, str | Integral):
+        return table.find_all(keys)
+    for key, count in Counter(keys).items():
+        if count > 1:
+            raise ValueError(f"rewards= names {tidy(key)!r} twice: name each arm once.")
+        # Columns of rewards are often named 0, 1, 2.
+        if isinstance(key, Integral) and str(key) in table.names and table.find(str(key)) != key:
+            raise ValueError(
+                f"In rewards=, {key} could be a position or the column named {key}. Name the "
+                f"columns with strings, such as {str(key)!r}."
+            )
+    return table.find_all(keys)
 
 
 def _matrix(rewards: Any, rows: pd.Index) -> pd.DataFrame:
@@ -93,14 +113,13 @@ def _numbers(table: Table, name: str, cells: pd.Series) -> np.ndarray:
     """One arm's rewards, with NaN where one is missing. True and yes are 1, false and no are 0."""
     column = parse_column(name, cells, table.decimal, textual=True)
     if column.words is not None:
-        texts = cells.dropna().map(tidy).astype(object).map(lambda t: TRUTH.get(t.lower(), t))
-        cells = cells.astype(object)
-        cells[cells.notna()] = texts.to_numpy()
+        cells = cells.astype(object).map(lambda cell: TRUTH.get(tidy(cell).lower(), cell))
         column = parse_column(name, cells, table.decimal, textual=True)
     if column.words is not None:
+        texts = ((row, tidy(cell)) for row, cell in cells.dropna().items())
         row, text = next(
             (row, text)
-            for row, text in texts.items()
+            for row, text in texts
             if not is_gap(text) and as_number(text, table.decimal) is None
         )
         raise ValueError(

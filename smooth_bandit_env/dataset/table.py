@@ -69,7 +69,16 @@ class Table:
                 key for key in next(csv.reader([tidy(keys)], skipinitialspace=True)) if key.strip()
             ]
         several = isinstance(keys, Iterable) and not isinstance(keys, str)
-        return list(dict.fromkeys(map(self.find, keys if several else [keys])))
+        groups = map(self._group, keys if several else [keys])
+        return list(dict.fromkeys(position for group in groups for position in group))
+
+    def _group(self, key: object) -> list[int]:
+        """A column's position, or the positions of all the parts of a nested JSON field."""
+        text, names = tidy(key).casefold(), [name.casefold() for name in self.names]
+        parts = [i for i, name in enumerate(names) if name.startswith(f"{text}.")]
+        if parts and text not in names and not text.isdecimal():
+            return parts
+        return [self.find(key)]
 
     def copies_of(self, name: str, column: pd.Series) -> list[int]:
         """The positions of the columns that have this name, and the same cells as `column`."""
@@ -136,4 +145,10 @@ def _paired(labels: Any, rows: pd.Index) -> pd.Series:
             f"labels must hold one label for each of the {len(rows):,} rows of contexts, but its "
             f"shape is {array.shape}.{cure if array.ndim == 2 else ''}"
         )
-    return pd.Series(array.ravel(), index=rows, name=getattr(labels, "name", None))
+    name = getattr(labels, "name", None)
+    # NumPy would forget which categories were declared, and would round long ids to floats.
+    if isinstance(getattr(labels, "dtype", None), pd.api.extensions.ExtensionDtype):
+        return pd.Series(pd.array(labels), index=rows, name=name)
+    if isinstance(labels, list | tuple) and array.dtype.kind == "f" and (abs(array) >= 2**53).any():
+        array = np.array(labels, object)
+    return pd.Series(array.ravel(), index=rows, name=name)

@@ -1,6 +1,7 @@
 """Which column is the label, which are features, and whether the advice about them works."""
 
 import re
+import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 
 import smooth_bandit_env  # noqa: F401
+from smooth_bandit_benchmarks.real_tables import table_envs
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -39,48 +41,62 @@ def read(tmp_path):
         {"size": SIZE, "Labels": TREE, "year": YEAR},
         {"class": TREE, "size": SIZE, "colour": COLOUR},
         {"class": TREE, "x": SIZE, "y": COUNT},
+        {"class": TREE, "n": COUNT, "response": SIZE},
         {"class": COLOUR, "target": TREE, "size": SIZE},
-        {"colour": COLOUR, "size": SIZE, "tree": TREE},
-        {"type": COLOUR, "size": SIZE, "outcome": TREE},
-        {"x": SIZE, "y": COUNT, "tree": TREE},
     ],
     ids=",".join,
 )
-def test_a_plain_label_is_found_without_a_warning(read, table):
+def test_a_column_named_as_the_label_is_taken_without_a_warning(read, table):
     assert read(table).classes == ("ash", "fir")
 
 
 @pytest.mark.parametrize(
-    ("table", "names", "likelier"),
+    ("table", "names", "taken"),
     [
-        ({"tree": TREE, "colour": COLOUR, "size": SIZE, "planted": YEAR}, True, "tree"),
-        ({"tree": TREE, "size": SIZE, "harm": np.where(COUNT, "", COLOUR)}, True, "tree"),
-        ({"size": SIZE, "Tree species": TREE, "colour": COLOUR}, True, "Tree species"),
-        ({"category": TREE, "size": SIZE, "flag": FLAG}, True, "category"),
-        ({"id": range(N), "tree": TREE, "size": SIZE, "n": COUNT}, True, "tree"),
-        ({"size": SIZE, "class": COLOUR, "tree": TREE}, True, "tree"),
-        ({"class": TREE, "size": SIZE, "survived": FLAG}, True, "class"),
-        ({"a": TREE, "b": SIZE, "c": FLAG}, False, 0),
-        ({"a": TREE, **VOTES}, False, 0),
-        ({"a": FLAG, "b": SIZE, "c": RNG.integers(0, 16, N)}, False, 0),
+        ({"colour": COLOUR, "size": SIZE, "tree": TREE}, True, "tree"),
+        ({"type": COLOUR, "size": SIZE, "outcome": TREE}, True, "outcome"),
+        ({"size": SIZE, "y": FLAG}, True, "y"),
+        ({"class": COLOUR, "size": SIZE, "survived": FLAG}, True, "survived"),
+        ({"class": SIZE, "n": COUNT, "tree": TREE}, True, "tree"),
+        ({"class": TREE, "labels": COLOUR, "size": SIZE}, True, "class"),
+        ({"size": SIZE, "class_0": FLAG, "class_1": 1 - FLAG}, True, "class_1"),
+        ({"size": SIZE, "arm": COUNT, "reward": FLAG, "p": 0.25 + FLAG / 2}, True, "p"),
+        ({"a": SIZE, "b": TREE}, False, "1"),
     ],
 )
-def test_a_doubtful_label_warns_and_the_advice_settles_it(read, table, names, likelier):
-    with pytest.warns(UserWarning, match=f'label={likelier!r} .--label "?{likelier}') as caught:
-        doubted = read(table, names)
-    assert caught[0].filename == __file__
-    assert f"label={likelier!r}" in doubted.summary
-    assert len(read(table, names, label=likelier).classes) == 2
+def test_any_other_label_is_a_guess_that_warns_until_it_is_given(read, table, names, taken):
+    advice = rf"'{taken}' was taken .* guess.*--label.*--rewards.*smooth-bandit evaluate.*read_log"
+    with pytest.warns(UserWarning, match=advice) as caught:
+        guessed = read(table, names)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert f"The label is column '{taken}' (a guess)." in guessed.summary
+    np.testing.assert_array_equal(read(table, names, label=taken).arms, guessed.arms)
 
 
-def test_a_refused_label_names_the_likelier_one(read):
-    with pytest.raises(ValueError, match=r"continuous.*--label tree"):
+def test_a_refused_label_says_that_it_was_a_guess(read):
+    with pytest.raises(ValueError, match=r"continuous.*a guess.*--rewards"):
         read({"tree": TREE, "size": SIZE})
 
 
-def test_dropping_many_rows_for_a_default_label_warns(read):
-    with pytest.warns(UserWarning, match="empty in 50% of the rows"):
-        read({"size": SIZE, "harm": np.where(np.arange(N) % 2, "", TREE)})
+def test_the_command_warns_of_a_guess_once(cli, tmp_path):
+    pd.DataFrame({"size": SIZE, "tree": TREE}).to_csv(tmp_path / "t.csv", index=False)
+    quick = ("--agent", "uniform", "--seeds", 1, "--horizon", 10, "--horizon", 20)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default")
+        result = cli("compare", "--data", "t.csv", *quick)
+    assert result.exit_code == 0 and "--rewards" not in result.stdout
+    assert sum("--rewards" in str(warning.message) for warning in caught) == 1
+
+
+def test_a_suite_takes_a_guessed_label_only_if_it_has_the_published_classes(tmp_path):
+    table = pd.DataFrame({"size": SIZE, "income": np.where(FLAG, ">50K", "<=50K")})
+    table.to_csv(tmp_path / "adult.data", index=False, header=False)
+    with pytest.warns(UserWarning, match="adult.data.*a guess"):
+        env = table_envs(("adult",), N, tmp_path)["adult"]
+    np.testing.assert_array_equal(env.instance.arms, FLAG)
+    table.assign(tree=TREE).to_csv(tmp_path / "adult.data", index=False, header=False)
+    with pytest.raises(ValueError, match="name its label column `label`"):
+        table_envs(("adult",), N, tmp_path)
 
 
 def with_words(numbers, words):
@@ -183,8 +199,8 @@ def test_other_spellings_of_numbers(read):
 @pytest.mark.parametrize(
     "content",
     [
-        "x;y\n500;a\n1.500;b\n2.500;a\n",
-        "x,2020,y\n" + "1,2,0\n3,4,1\n" * 3,
+        "x;label\n500;a\n1.500;b\n2.500;a\n",
+        "x,2020,label\n" + "1,2,0\n3,4,1\n" * 3,
         pd.DataFrame(np.random.default_rng(0).random((24, 1_001)).round(1))
         .add_prefix("x")
         .assign(label=TREE[:24])
