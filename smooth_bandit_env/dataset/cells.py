@@ -4,23 +4,32 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from .wording import COLUMNS
+from .wording import COLUMNS, listing
 
 MAX_CATEGORIES = 20
-MISSING = frozenset({"", "?", "na", "n/a", "#n/a", "<na>", "nan", "null"})
+# Floats hold every whole number below this, and round some of those above it.
+EXACT_WHOLE = 2**53
+# How people, statistics programs and databases write "no value", in lowercase.
+MISSING = frozenset({"", "?", "\\n", "-nan"}) | {
+    form.format(word)
+    for word in ("na", "n/a", "n.a.", "nan", "null")
+    for form in ("{}", "#{}", "<{}>", "({})", "[{}]")
+}
 # Among words these may well be a category.
 MISSING_AMONG_NUMBERS = frozenset({"-", "--", "–", "—", ".", "none", "missing"})
 CODES = "a mix of whole numbers and text"
 MEASUREMENTS_AND_TEXT = "a mix of measurements and text"
 
 _BOUND = re.compile(r"[<>≤≥]=? ?\d+|\d+ ?\+|(\d+[ _-]?(or[ _-])?)?(plus|more)", re.IGNORECASE)
+_PLAIN = re.compile(r"-?\d+(\.\d+)?([eE][+-]?\d+)?", re.ASCII)
+_WHOLE = re.compile(r"([+-]?\d+)([.,]0*)?", re.ASCII)
 _FORMULA_ERROR = re.compile(r"#[A-Z/0]+[!?]|#{2,}|Err:\d+")
 _UNIT = re.compile(r"^([+-]?)[$€£¥] ?| ?[$€£¥%]$")
 _TRAILING_UNIT = re.compile(r"\d ?([^\d\s.,][^\s]*)$")
@@ -40,11 +49,18 @@ _TO_PYTHON = {mark: str.maketrans(mark, ".", f"{group} '’") for mark, group in
 
 def tidy(cell: object) -> str:
     """A cell's text without stray spaces, and with one spelling of each accented letter."""
+    if isinstance(cell, bytes):
+        try:
+            cell = cell.decode()
+        except UnicodeDecodeError:  # It is a binary id, and no text.
+            return f"0x{bytes(cell).hex()}"
     return " ".join(unicodedata.normalize("NFC", str(cell)).strip("\ufeff\u200b").split())
 
 
 def as_number(text: str, decimal: str) -> float | None:
     """The value of tidy text under this decimal mark, or None if it is not a number."""
+    if decimal == "." and _PLAIN.fullmatch(text):  # The usual case is much quicker alone.
+        return float(text)
     bare = _UNIT.sub(r"\1", text.translate(_TO_ASCII))
     if _TRAILING_MINUS.fullmatch(bare):
         bare = "-" + bare[:-1]
@@ -64,13 +80,19 @@ def is_gap(text: str) -> bool:
     return text.lower() in MISSING or text.lower() in MISSING_AMONG_NUMBERS
 
 
+def is_bound(text: str) -> bool:
+    """Whether tidy text ends a scale of numbers, as `4+`, `<5` and `more` do."""
+    return bool(_BOUND.fullmatch(text))
+
+
 @dataclass(frozen=True)
 class Column:
     """A column of numbers or of words.
 
     Attributes:
         values: The numbers, or each word's place in `words`; NaN where missing.
-        words: The distinct words in order, or None for numbers.
+        words: The distinct words in order, or None for numbers. Labels that are whole numbers too
+            long for a float are listed here too, as ints.
         rows: What messages call each row.
         rule: Any liberty taken in reading it, for the summary.
         flaw: Why it can be no feature, if so.
@@ -78,7 +100,7 @@ class Column:
 
     name: str
     values: np.ndarray
-    words: list[str] | None
+    words: list[Any] | None
     rows: pd.Index
     rule: str = ""
     flaw: str = ""
@@ -93,52 +115,100 @@ def parse_column(
     """Read a column as numbers if all of it is, else as words.
 
     Stray words among numbers are refused as slips, unless the file declared the column `textual`.
-    `mixed` is for labels and ids, in which any word makes every cell a word.
+    `mixed` is for labels and ids. There any word makes every cell a word, and cells that differ
+    never become one number. In a pandas Categorical the values are declared, so that one such as
+    `NA` is a word and is not missing.
     """
     if cells.dtype.kind == "c":
         raise ValueError(f"Column {name!r} is complex: split it into real and imaginary parts.")
     if cells.dtype.kind in ("iuf" if mixed else "biuf"):
-        return Column(name, cells.to_numpy(np.float64, na_value=np.nan), None, cells.index)
+        values = cells.to_numpy(np.float64, na_value=np.nan)
+        if not (mixed and cells.dtype.kind != "f" and (abs(values) >= EXACT_WHOLE).any()):
+            return Column(name, values, None, cells.index)
     try:
         codes, distinct = pd.factorize(cells)
     except TypeError:
         raise ValueError(f"Column {name!r} holds lists: give each number a column.") from None
     texts = [tidy(cell) for cell in distinct.tolist()]
-    numbers, rule = _numbers(texts, decimal, with_units=not mixed)
-    # The code of a null is -1, which picks the entry appended to each of these.
-    is_word = np.array([number is None for number in numbers] + [False])[codes]
-    column = Column(name, np.array([*numbers, None], np.float64)[codes], None, cells.index, rule)
-    if not is_word.any():
-        return column
     counts = np.bincount(codes + 1, minlength=len(texts) + 1)[1:]
-    words, places, rule = _words(texts, counts)
+
+    def spread(entries: list, words: list | None, rule: str, flaw: str = "") -> Column:
+        """The column, given an entry for each text. A null's code is -1, so it picks the None."""
+        values = np.array([*entries, None], np.float64)[codes]
+        return Column(name, values, words, cells.index, rule, flaw)
+
+    declared: set[str] = set()
+    if isinstance(cells.dtype, pd.CategoricalDtype) and (mixed or len(texts) <= MAX_CATEGORIES):
+        declared = set(texts) - {"", "?"}
+    numbers, rule = _numbers(texts, decimal, declared, with_units=not mixed)
+    if mixed:
+        return spread(*_labels(texts, counts, numbers, rule, declared))
+    column = spread(numbers, None, rule)
+    if None not in numbers:
+        return column
+
+    tally: Counter[str] = Counter()
+    for text, number, count in zip(texts, numbers, counts.tolist(), strict=True):
+        if number is None:
+            tally[text] += count
     flaw = ""
-    if not mixed and np.sum(~np.isnan(column.values)) >= is_word.sum():
-        tally: Counter[str] = Counter()
-        for text, number, count in zip(texts, numbers, counts.tolist(), strict=True):
-            if number is None:
-                tally[text] += count
-        errors = [text for text in tally if _is_error(text, name)]
+    if np.sum(~np.isnan(column.values)) >= tally.total():
+        errors = _errors(tally, name)
         categories = _are_categories(tally, column.values)
         if errors or (not categories and _are_slips(tally, column.values)):
-            if not textual:
+            if not (textual or any(map(is_gap, declared))):
                 text = (errors or list(tally))[0]
                 _refuse(text, column.place(int((codes == texts.index(text)).argmax())), decimal)
         elif not categories:
             flaw = MEASUREMENTS_AND_TEXT if _are_measured(column.values) else CODES
-    values = np.array([*places, None], np.float64)[codes]
-    return Column(name, values, words, cells.index, rule, flaw)
+    return spread(*_words(texts, counts, declared), flaw)
 
 
-def _is_error(word: str, name: str) -> bool:
-    """A formula's error, a header repeated among the rows, or the wrong decimal mark."""
-    return bool(_FORMULA_ERROR.fullmatch(word)) or word == name or looks_numeric(word)
+def _labels(
+    texts: list[str], counts: np.ndarray, numbers: list[Any], rule: str, declared: set[str]
+) -> tuple[list, list | None, str]:
+    """Each text's entry in a column of labels, the column's words, and any rule that this took."""
+    if None in numbers:
+        places, words, rule = _words(texts, counts, declared, merge=not declared)
+        gaps = [
+            repr(text)
+            for text, place in zip(texts, places, strict=True)
+            if place is None and text not in ("", "?")
+        ]
+        # These may have been meant as labels, as NA is for North America.
+        missing = f"Read {listing(gaps)} as missing" if gaps else ""
+        return places, words, ". ".join(filter(None, [rule, missing]))
+    known = {text: n for text, n in zip(texts, numbers, strict=True) if not math.isnan(n)}
+    wholes = {text: int(found[1]) for text in known if (found := _WHOLE.fullmatch(text))}
+    if len(wholes) == len(known) and any(abs(n) >= EXACT_WHOLE for n in wholes.values()):
+        order = {whole: place for place, whole in enumerate(sorted(set(wholes.values())))}
+        return [order[wholes[text]] if text in known else None for text in texts], list(order), ""
+    # 1, +1 and 1.0 are surely one label. But 3.1 and 3.10 may be versions, and 7 and 007 codes.
+    spellings = {
+        wholes[text] if text in wholes and not re.match(r"0\d", text) else text for text in known
+    }
+    if len(spellings) == len(set(known.values())):
+        return numbers, None, rule
+    order_of = {text: i for i, text in enumerate(sorted(known, key=lambda t: (known[t], t)))}
+    rule = "Labels that are equal as numbers but are spelt differently were kept apart, as text"
+    return [order_of.get(text) for text in texts], list(order_of), rule
+
+
+def _errors(words: Collection[str], name: str) -> list[str]:
+    """The words that show a column of numbers to be faulty, however often they come.
+
+    They are a formula's error, a header repeated among the rows, and the wrong decimal mark. But
+    beside other words, `2,5` is no sign of a wrong mark: it may be a list of two codes.
+    """
+    if all(map(looks_numeric, words)):
+        return list(words)
+    return [word for word in words if _FORMULA_ERROR.fullmatch(word) or word == name]
 
 
 def _are_categories(words: Counter[str], values: np.ndarray) -> bool:
     """Whether words and numbers make one short list, as 1, 2, 3 and `more` do."""
     distinct = len(words) + len(np.unique(values[~np.isnan(values)]))
-    meant = any(count > 1 or _BOUND.fullmatch(word) for word, count in words.items())
+    meant = any(count > 1 or is_bound(word) for word, count in words.items())
     return meant and distinct <= min(MAX_CATEGORIES, len(values) / 2)
 
 
@@ -163,12 +233,17 @@ def _refuse(word: str, place: str, decimal: str) -> NoReturn:
     raise ValueError(f"{place}: {word[:40]!r} is not a number. {cure}")
 
 
-def _numbers(texts: list[str], decimal: str, with_units: bool) -> tuple[list[float | None], str]:
+def _numbers(
+    texts: list[str], decimal: str, declared: set[str], with_units: bool
+) -> tuple[list[float | None], str]:
     """Each text's value, NaN if missing and None if a word; and any rule that this took."""
 
     def read(mark: str, unit: str = "") -> Iterator[float | None]:
         for text in texts:
-            yield math.nan if is_gap(text) else as_number(text.removesuffix(unit).rstrip(), mark)
+            if is_gap(text) and text not in declared:
+                yield math.nan
+            else:
+                yield as_number(text.removesuffix(unit).rstrip(), mark)
 
     numbers = list(read(decimal))
     if None not in numbers:
@@ -183,17 +258,20 @@ def _numbers(texts: list[str], decimal: str, with_units: bool) -> tuple[list[flo
     return numbers, ""
 
 
-def _words(texts: list[str], counts: np.ndarray) -> tuple[list[str], list[int | None], str]:
-    """The distinct words in order, each text's place among them, and any rule that this took."""
+def _words(
+    texts: list[str], counts: np.ndarray, declared: set[str], merge: bool = True
+) -> tuple[list[int | None], list[str], str]:
+    """Each text's place among the distinct words, those words in order, and any rule this took."""
     present = [texts[i] for i in np.argsort(-counts, kind="stable")]
-    keys = {text: _word_key(text) for text in present if text.lower() not in MISSING}
-    if len(set(keys.values())) == 1:  # As in the genotypes AA, Aa and aa: the case is the point.
-        keys = {text: text for text in keys}
+    keys = {t: (_word_key(t), "") for t in present if t in declared or t.lower() not in MISSING}
+    # In the genotypes AA, Aa and aa, the case is the point.
+    if not merge or len(set(keys.values())) == 1:
+        keys = {text: (key, text) for text, (key, _) in keys.items()}
     commonest = {key: text for text, key in reversed(keys.items())}
     order = {key: place for place, key in enumerate(sorted(commonest))}
     places = [order[keys[text]] if text in keys else None for text in texts]
     merged = "Spellings that differ only in case or a final period were merged"
-    return [commonest[key] for key in order], places, merged if len(order) < len(keys) else ""
+    return places, [commonest[key] for key in order], merged if len(order) < len(keys) else ""
 
 
 def _word_key(text: str) -> str:

@@ -7,6 +7,8 @@ from typing import Any
 from .files.arff import is_arff, read_arff
 from .files.decoding import decode
 from .files.delimited import read_delimited
+from .files.foreign import refuse_foreign
+from .files.json_rows import is_json, read_json
 from .files.libsvm import is_libsvm, read_libsvm
 from .files.parquet import is_parquet, read_parquet
 from .files.unpacking import unpack
@@ -56,9 +58,12 @@ def _read(
         del data  # It may be a gigabyte.
         if is_arff(text):
             table = read_arff(text)
+        elif is_json(text):
+            table = read_json(text, header, decimal)
         elif is_libsvm(text):
             table = read_libsvm(text)
         else:
+            refuse_foreign(text, header)
             table = read_delimited(text, header, decimal)
         if guess:
             # Other pages than the commonest are easily taken for one another.

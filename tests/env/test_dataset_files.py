@@ -8,6 +8,8 @@ import pytest
 import smooth_bandit_env  # noqa: F401
 from smooth_bandit_env.dataset import limits
 
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*taken as the label")
+
 RNG = np.random.default_rng(0)
 FRAME = pd.DataFrame(
     {
@@ -116,7 +118,8 @@ def test_choosing_the_label(read):
 )
 def test_other_code_pages(read, encoding, name, classes):
     text = f"x;{name}\n" + "".join(f"{i},5;{classes[i % 2]}\n" for i in range(8))
-    found = read(text.encode(encoding), label=name.lower())
+    with pytest.warns(UserWarning, match=f"read as {encoding}"):
+        found = read(text.encode(encoding), label=name.lower())
     assert found.classes == classes
     assert f"read as {encoding}" in found.summary
 

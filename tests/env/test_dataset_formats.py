@@ -20,7 +20,7 @@ from sklearn.datasets import dump_svmlight_file
 import smooth_bandit_env  # noqa: F401
 from smooth_bandit_env.dataset import limits
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*taken as the label")
 
 RNG = np.random.default_rng(0)
 FRAME = pd.DataFrame(

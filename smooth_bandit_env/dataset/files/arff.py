@@ -10,8 +10,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
-from ..cells import tidy
+from ..cells import is_gap, tidy
 from ..limits import check_size
 from ..table import Table
 from .delimited import as_csv, typed_cells
@@ -34,12 +35,14 @@ class _Header:
     Attributes:
         zeros: For each attribute, the value that a sparse row means by omitting it.
         textual: The positions of the attributes that are not numeric.
+        nominal: The values that each nominal attribute lists, by its position.
         inputs, outputs: KEEL's names of the features and of the label.
     """
 
     names: list[str] = field(default_factory=list)
     zeros: list[str] = field(default_factory=list)
     textual: set[int] = field(default_factory=set)
+    nominal: dict[int, list[str]] = field(default_factory=dict)
     inputs: list[str] = field(default_factory=list)
     outputs: list[str] = field(default_factory=list)
 
@@ -61,12 +64,27 @@ def read_arff(text: str) -> Table:
         raise ValueError("There are no rows below @data.")
     rows = (_row(number, line, header) for number, line in _lines(text) if number >= numbers[0])
     cells = typed_cells(io.BytesIO(as_csv(rows).encode()), width).set_axis(numbers)
+    for position, values in header.nominal.items():
+        cells[position] = _as_declared(cells[position], values)
 
     table = Table(cells, header.names, textual=header.textual, notes=["ARFF; rows are its lines."])
     if any(_WEIGHT.search(line) for _, line in _lines(text) if line.endswith("}")):
         table.notes.append("The rows' weights were ignored.")
     _apply_roles(header, table)
     return table
+
+
+def _as_declared(cells: pd.Series, values: list[str]) -> pd.Series:
+    """A nominal column as a Categorical, in which a listed value such as NA is not missing."""
+    if cells.dtype.kind != "O":
+        return cells
+    declared = cells.astype("category")
+    listed = set(map(tidy, values))
+    strays = [word for word in declared.cat.categories if tidy(word) not in listed]
+    # A file that does not keep to its list may have slips, which are merged only in plain text.
+    if strays and not any(map(is_gap, listed - {""})):
+        return cells
+    return declared.cat.remove_categories([word for word in strays if is_gap(tidy(word))])
 
 
 def _apply_roles(header: _Header, table: Table) -> None:
@@ -120,8 +138,11 @@ def _add_attribute(header: _Header, number: int, declaration: str) -> None:
     name, kind = parts.groups() if parts else ("", "")
     if kind.startswith("{"):
         header.textual.add(len(header.names))
-        first = _WORD.search(kind[1:].removesuffix("}"))
-        header.zeros.append(_unquoted(first[0]) if first else "")
+        listed = kind[1:].rpartition("}")[0]
+        values = [_unquoted(value) for value in _WORD.findall(listed)]
+        # Some files leave a value with spaces unquoted.
+        header.nominal[len(header.names)] = [*values, *map(_unquoted, _values(listed))]
+        header.zeros.append(values[0] if values else "")
     elif kind.lower().startswith(("numeric", "real", "integer")):
         header.zeros.append("0")
     elif kind.lower().startswith(("string", "date")):

@@ -22,6 +22,15 @@ NOT_TEXT = {
     b"ARROW1\0": "a Feather file",
     b"\x93NUMPY": "a NumPy file",
     b"%PDF": "a PDF",
+    b"\x89HDF": "an HDF5 file",
+    b"SQLite format 3\0": "an SQLite database",
+    b"MATLAB 5.0 MAT": "a MATLAB file",
+    b"MATLAB 7.3 MAT": "a MATLAB file",
+    b"<stata_dta>": "a Stata file",
+    b"$FL2@": "an SPSS file",
+    b"Obj\x01": "an Avro file",
+    b"\x80\x04\x95": "a Python pickle",
+    b"\x80\x05\x95": "a Python pickle",
 }
 # Windows' code pages, the commonest first.
 CODE_PAGES = [

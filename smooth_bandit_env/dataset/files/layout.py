@@ -26,16 +26,18 @@ class Layout:
     Attributes:
         width: The number of columns.
         titles: The numbers, from 1, of the rows above the table that hold something.
-        names: The header, or None.
-        start: How many rows lie above the first row of data.
+        top: The number of the table's first row, which may be a header.
+        first: The cells of that row.
+        body: The next rows that have the table's width.
     """
 
     separator: str
     decimal: str
     width: int
     titles: list[int]
-    names: list[str] | None
-    start: int
+    top: int
+    first: Row
+    body: list[Row]
 
 
 def records(lines: Iterable[str], separator: str) -> Iterator[Row]:
@@ -77,7 +79,7 @@ def squeezed(text: str) -> str:
     return re.sub(r"(?m)^ | $", "", re.sub(r"[ \t]+", " ", text))
 
 
-def find_layout(text: str, separator: str, header: bool | None, decimal: str | None) -> Layout:
+def find_layout(text: str, separator: str, decimal: str | None) -> Layout:
     rows = _first_rows(text, separator)
     widths = Counter(len(row) for row in reversed(rows.values()) if len(row) > 1)
     width = widths.most_common(1)[0][0]
@@ -88,15 +90,13 @@ def find_layout(text: str, separator: str, header: bool | None, decimal: str | N
 
     titles = []
     while len(numbers) > 1 and _is_title(rows[numbers[0]], rows[numbers[1]], numeric):
+        if _recurs(rows[numbers[0]], [rows[n] for n in table if n > numbers[0]]):
+            break
         titles.append(numbers.pop(0))
-    first, body = rows[numbers[0]], [rows[n] for n in numbers[1:] if len(rows[n]) == width]
-    if header is None:
-        header = _is_header(first, body, numeric, numbers[0])
-    names = _names(first, body, width, numbers[0]) if header else None
-    if not header and len(first) == width:
-        body.insert(0, first)
-    decimal = decimal or _find_decimal(body, separator, names or list(map(str, range(width))))
-    return Layout(separator, decimal, width, titles, names, numbers[0] - (not header))
+    top = numbers[0]
+    decimal = decimal or _find_decimal({n: rows[n] for n in table if n >= top}, separator)
+    body = [rows[n] for n in table if n > top]
+    return Layout(separator, decimal, width, titles, top, rows[top], body)
 
 
 def _first_rows(text: str, separator: str) -> dict[int, Row]:
@@ -128,84 +128,32 @@ def _is_title(row: Row, following: Row, numeric: list[bool]) -> bool:
     return 2 * numbers <= len(filled)
 
 
-def _is_header(first: Row, body: list[Row], numeric: list[bool], number: int) -> bool:
-    if len(first) != len(numeric):
-        return not any(map(looks_numeric, first))
-    over_numbers = [cell for cell, is_numeric in zip(first, numeric, strict=True) if is_numeric]
-    words = [cell for cell in over_numbers if not looks_numeric(cell) and not is_gap(cell)]
-    figures = [cell for cell in over_numbers if looks_numeric(cell)]
-    if words and not figures:
-        return True
-    # pandas names columns 0, 1, 2..., but a table of small counts may begin so too.
-    counted = len(figures) > 1 and figures == [str(i) for i in range(len(figures))]
-    novel = _novel_cells(first, body, numeric)
-    if counted and (words or any(novel) or _unlike_the_body(first, body)):
-        return True
-    if novel and all(novel):
-        return True
-    if words:
-        raise ValueError(
-            f"Row {number} has text ({words[0]!r}) and numbers ({figures[0]!r}) above columns of "
-            "numbers. If it is data, correct the cell. If it names the columns, set "
-            f"{setting('header', True)}."
-        )
-    return False
+def _recurs(row: Row, body: list[Row]) -> bool:
+    """Whether other rows repeat each filled cell of this one, which is then data with gaps."""
+    others = [other for other in body if len(other) == len(row) and all(other)]
+    return all(any(other[i] == cell for other in others) for i, cell in enumerate(row) if cell)
 
 
-def _novel_cells(first: Row, body: list[Row], numeric: list[bool]) -> list[bool]:
-    """For each column of categories, whether its top cell is unlike all that follow."""
-    novel = []
-    for position, cell in enumerate(first):
-        counts = Counter(row[position] for row in body)
-        if not numeric[position] and not is_gap(cell) and 2 * len(counts) <= len(body):
-            novel.append(cell not in counts)
-    return novel
-
-
-def _unlike_the_body(first: Row, body: list[Row]) -> bool:
-    """Whether some cell recurs nowhere in its column."""
-    return any(cell not in column for cell, *column in zip(first, *body, strict=True))
-
-
-def _names(first: Row, body: list[Row], width: int, number: int) -> list[str]:
-    names = [first[0].removeprefix("# "), *first[1:]]
-    if len(names) == width + 1 and names[0] == "#":
-        del names[0]
-    while len(names) > width and not names[-1]:
-        names.pop()
-    if len(names) == width - 1:
-        if not any(row[-1] for row in body):  # Each row ends with a separator.
-            return [*names, ""]
-        if len({row[0] for row in body}) == len(body) and all("." not in row[0] for row in body):
-            return ["", *names]  # R writes no name above its row names.
-    if len(names) != width:
-        raise ValueError(
-            f"Row {number} names {len(names)} columns, but the rows below have {width} cells. "
-            "Name every column, and quote any cell that holds the separator."
-        )
-    return names
-
-
-def _find_decimal(body: list[Row], separator: str, names: list[str]) -> str:
+def _find_decimal(rows: dict[int, Row], separator: str) -> str:
     votes: Counter[str] = Counter()
-    doubtful: dict[int, str] = {}
-    for row in body:
+    doubtful: dict[int, tuple[int, str]] = {}
+    for number, row in rows.items():
         for position, cell in enumerate(row):
             if "." in cell or "," in cell:
                 marks = [mark for mark in ".," if as_number(cell, mark) is not None]
                 if len(marks) == 1:
                     votes[marks[0]] += 1
                 elif marks:
-                    doubtful.setdefault(position, cell)
+                    doubtful.setdefault(position, (number, cell))
     if votes:
         return votes.most_common(1)[0][0]
     # Only cells like 1,234 remain. Scaling makes the reading moot if a whole column is like that.
-    for position, cell in doubtful.items():
-        plain = any(row[position].lstrip("+-").isdecimal() for row in body)
+    for position, (number, cell) in doubtful.items():
+        plain = any(row[position].lstrip("+-").isdecimal() for row in rows.values())
         if plain and ("," in cell or separator == ";"):
             raise ValueError(
-                f"In column {names[position]!r}, {cell!r} could be a whole number or have three "
+                f"In row {number}, {cell!r} could be a whole number or have three "
                 "decimals. Save it without digit grouping, or name the decimal mark, point or "
                 f"comma, as in {setting('decimal', 'point')}."
             )
-    return "," if separator != "," and any("," in cell for cell in doubtful.values()) else "."
+    return "," if separator != "," and any("," in cell for _, cell in doubtful.values()) else "."

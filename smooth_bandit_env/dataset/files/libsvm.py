@@ -4,7 +4,6 @@ import io
 import itertools
 import re
 
-import numpy as np
 import pandas as pd
 
 from ..limits import check_size
@@ -42,9 +41,13 @@ def read_libsvm(text: str) -> Table:
     first = 0 if (features.indices == 0).any() else 1
     indices = range(first, features.shape[1])
     check_size(len(labels), len(indices) + 1)
-    cells = np.column_stack([labels, features[:, first:].toarray()])
+    rows = pd.RangeIndex(1, len(labels) + 1)
+    cells = pd.DataFrame(features[:, first:].toarray(), rows, indices, copy=False)
+    # The labels stay as written, because scikit-learn's floats would merge long ids.
+    written = [line[1].split(maxsplit=1)[0] for line in _CONTENT.finditer(text)]
+    cells.insert(0, "label", written)
     return Table(
-        pd.DataFrame(cells, index=pd.RangeIndex(1, len(cells) + 1), copy=False),
+        cells,
         ["label", *map(str, indices)],
         notes=["LIBSVM: absent features are 0; rows count from 1."],
     )

@@ -32,13 +32,21 @@ def read_parquet(data: bytes, decimal: str | None) -> Table:
         size = 0
         for batch in file.iter_batches(BATCH_ROWS, columns=prefixed) if prefixed else ():
             check_bytes(size := size + batch.nbytes)
-        cells = file.read().to_pandas()
+        # Beside a null, pandas would otherwise round long ids to floats.
+        exact = {pyarrow.int64(): pd.Int64Dtype(), pyarrow.uint64(): pd.UInt64Dtype()}
+        cells = file.read().to_pandas(types_mapper=exact.get)
+        schema = pyarrow.parquet.read_schema(io.BytesIO(data))
+        declared = {field.name for field in schema if pyarrow.types.is_dictionary(field.type)}
     except (pyarrow.ArrowException, OSError) as error:
         raise ValueError(f"The Parquet file is damaged ({error}). Get a new copy.") from None
     if cells.empty:
         raise ValueError("There are no rows.")
     if any(cells.index.names):
         cells = cells.reset_index(allow_duplicates=True)
+    # A Categorical means declared categories, and not text that was only stored compactly.
+    for position, (name, dtype) in enumerate(cells.dtypes.items()):
+        if isinstance(dtype, pd.CategoricalDtype) and str(name) not in declared:
+            cells.isetitem(position, cells.iloc[:, position].astype(object))
     cells.index = pd.RangeIndex(1, len(cells) + 1)
     names = [tidy(name) for name in cells.columns]
     return Table(cells, names, decimal=decimal or ".", notes=["Parquet; rows count from 1."])
