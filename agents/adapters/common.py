@@ -7,8 +7,6 @@ from contextlib import contextmanager
 from itertools import accumulate
 from typing import Any
 
-import numpy as np
-
 
 def library(module: str, extra: str, needed_by: str = "This agent") -> Any:
     """Import an optional library, or say in one line how to install it."""
@@ -51,8 +49,3 @@ def sample(probabilities: Sequence[float], draw: float) -> int:
     """The arm that a uniform draw picks; the probabilities may miss 1 by rounding."""
     totals = list(accumulate(probabilities))
     return sum(total <= draw * totals[-1] for total in totals[:-1])
-
-
-def epsilon_greedy(greedy: np.ndarray, epsilon: float) -> np.ndarray:
-    """The probabilities `greedy`, shape (n, n_arms), once a share `epsilon` of pulls is uniform."""
-    return (1 - epsilon) * greedy + epsilon / greedy.shape[1]

@@ -8,10 +8,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..core.base import BlockAgent, HasModel
+from ..core.base import BaseAgent, BlockAgent, HasModel
 from ..core.checks import fits_in_memory, positive, whole_number
+from ..core.feedback import Turns
 from ..core.reward_range import UNIT_RANGE
+from ..core.weights import certain
 from .common import library, refuse_beside_model
+from .mabwiser_probabilities import has_formula, model_probabilities
 
 MAX_BATCH = 10**6
 MAX_RBF_FEATURES = 10**4
@@ -122,12 +125,18 @@ class MABWiser(BlockAgent, HasModel):
     def _count_pulls(self, n: int) -> None:
         self._pulls += n
 
+    def _arms_in_turn(self) -> np.ndarray:
+        """The arms that take turns: all in the warm-up, and then any that a log has left short."""
+        return np.arange(self.n_arms) if self._steps < self._warmup else np.flatnonzero(self._owed)
+
+    def _advance(self, turns: Turns, played: int, learnt: int, stop: int) -> tuple[int, int]:
+        if turns.announce and len(self._arms_in_turn()):  # Each pull changes the probabilities.
+            return BaseAgent._advance(self, turns, played, learnt, stop)
+        return super()._advance(turns, played, learnt, stop)
+
     def _choose_block(self, contexts: np.ndarray, draws: np.ndarray) -> np.ndarray:
-        turns = self._pulls + np.arange(len(contexts))
-        if self._steps < self._warmup:
-            return turns % self.n_arms
-        if len(owed := np.flatnonzero(self._owed)):  # A log has taken the warm-up's place.
-            return owed[turns % len(owed)]
+        if len(in_turn := self._arms_in_turn()):
+            return in_turn[(self._pulls + np.arange(len(contexts))) % len(in_turn)]
         # A user's policy may be random, so each step needs its own draw; ours are not.
         size = 1 if self._is_users else len(contexts)
         names: list[Any] = []
@@ -136,6 +145,17 @@ class MABWiser(BlockAgent, HasModel):
                 chosen = self.model.predict(self._features(contexts[start : start + size]))
             names += [chosen] if size == 1 else chosen
         return np.array([self._arm_of[name] for name in names], dtype=np.int64)
+
+    def _choice_weights(self, contexts: np.ndarray) -> np.ndarray:
+        if len(self._arms_in_turn()):  # Each row stands for the very next pull.
+            return certain([self._choose(contexts[0], 0.0)] * len(contexts), self.n_arms)
+        with _needing_internals():
+            weights = model_probabilities(self.model._imp, self._features(contexts))
+        return np.broadcast_to(weights, (len(contexts), self.n_arms))
+
+    def _knows_weights(self) -> bool:
+        with _needing_internals():
+            return has_formula(self.model._imp) and super()._knows_weights()
 
     def _learn_block(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
         pulls = contexts.copy(), arms.copy(), rewards.copy()

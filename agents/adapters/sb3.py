@@ -14,14 +14,16 @@ from typing import Any, ClassVar
 import cloudpickle
 import numpy as np
 
-from ..core.base import BaseAgent, HasModel, certain
+from ..core.base import BaseAgent, HasModel
 from ..core.checks import fits_in_memory, positive, whole_number
 from ..core.randomness import global_randomness
 from ..core.reward_range import UNIT_RANGE
 from ..core.snapshot import RestoredState
-from .common import epsilon_greedy, library, refuse_beside_model, sample, torch_defaults
+from ..core.weights import epsilon_greedy
+from .common import library, refuse_beside_model, sample, torch_defaults
 
 MAX_BUFFER = 10**6
+ROUNDING = 1e-5  # The networks work in 32-bit floats.
 
 _GLOBAL_RANDOMNESS = threading.Lock()
 
@@ -157,18 +159,17 @@ class SB3PPO(_SB3Agent):
         self._waiting: list[tuple[np.ndarray, int, float]] = []
 
     def _choose(self, x: np.ndarray, draw: float) -> int:
-        return sample(self._softmax(x), draw)
+        return sample(self._softmax(x[None])[0].tolist(), draw)
 
     def _choice_weights(self, contexts: np.ndarray) -> np.ndarray:
-        # The network rounds a batch differently, so it sees one row at a time, as in `act`.
-        return np.array([self._softmax(x) for x in contexts])
+        return self._softmax(contexts).astype(np.float64)
 
-    def _softmax(self, x: np.ndarray) -> list[float]:
+    def _softmax(self, contexts: np.ndarray) -> np.ndarray:
         import torch
 
         with torch_defaults(), torch.no_grad():
-            choice = self.model.policy.get_distribution(self._tensor(self._observations(x[None])))
-        return choice.distribution.probs[0].tolist()
+            choice = self.model.policy.get_distribution(self._tensor(self._observations(contexts)))
+        return choice.distribution.probs.cpu().numpy()
 
     def _learn(self, x: np.ndarray, arm: int, reward: float) -> None:
         self._waiting.append((self._observations(x), arm, reward))
@@ -279,8 +280,12 @@ class SB3DQN(_SB3Agent, HasModel):
         return self._greedy_arm(x)
 
     def _choice_weights(self, contexts: np.ndarray) -> np.ndarray:
-        greedy = certain([self._greedy_arm(x) for x in contexts], self.n_arms)
-        return epsilon_greedy(greedy, self._epsilon())
+        values = self._estimate(contexts)
+        arms, (second, first) = values.argmax(axis=1), np.sort(values)[:, -2:].T
+        # The network rounds a batch differently, so a close call is made alone, as in `act`.
+        for row in np.flatnonzero(first - second <= ROUNDING * (1 + np.abs(first))):
+            arms[row] = self._greedy_arm(contexts[row])
+        return epsilon_greedy(arms, self.n_arms, self._epsilon())
 
     def _epsilon(self) -> float:
         model = self.model

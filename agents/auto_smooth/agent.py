@@ -73,6 +73,16 @@ class AutoSmooth(BlockAgent, HasModel):
         arms = (tied <= draws[:, None] * tied[:, -1:]).sum(axis=1)
         return self._exploration.with_owed_pulls(arms, draws)
 
+    def _choice_weights(self, contexts: np.ndarray) -> np.ndarray:
+        weights = np.ones((len(contexts), self.n_arms))
+        if self._exploration is None:
+            return weights
+        for start in range(0, len(contexts), ROWS_AT_ONCE):
+            rows = slice(start, start + ROWS_AT_ONCE)
+            x, correction = contexts[rows], self._models.correction_at(contexts[rows])
+            weights[rows] = self._exploration.probabilities(self._models.process, x, correction)
+        return weights
+
     def _estimate(self, contexts: np.ndarray) -> np.ndarray:
         if self._exploration is None:
             return np.full((len(contexts), self.n_arms), self._history.mean)

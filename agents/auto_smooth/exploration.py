@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .bounds import Constants, upper_bound, winning_shares
 from .gaussian_process import GaussianProcess
 from .history import History
 from .settings import Settings
@@ -49,25 +50,35 @@ class Exploration:
         draws: np.ndarray,
     ) -> np.ndarray:
         """Each arm's optimistic mean in standard units, of shape (n, n_arms)."""
+        return upper_bound(*self._terms(process, contexts, correction), draws[:, None])
+
+    def probabilities(
+        self, process: GaussianProcess, contexts: np.ndarray, correction: np.ndarray | float
+    ) -> np.ndarray:
+        """The share of the draws that gives each arm, of shape (n, n_arms)."""
+        terms, constants = self._terms(process, contexts, correction)
+        table = np.empty((len(contexts), len(self._owed_shares), len(terms)))
+        for column, term in enumerate(terms):
+            table[..., column] = term
+        # The highest draws go to the arms that are owed pulls.
+        return self._owed_shares + winning_shares(table, constants, 1 - self._owed_shares.sum())
+
+    def _terms(
+        self, process: GaussianProcess, contexts: np.ndarray, correction: np.ndarray | float
+    ) -> tuple[tuple[np.ndarray | float, ...], Constants]:
+        """All that `upper_bound` needs, apart from the draw."""
         settings, (latent, variance) = self._settings, process.latent_and_variance(contexts)
-        means = process.link(latent)
+        means, cap = process.link(latent), math.inf
         leverage = variance * (1 - means**2 if process.binary else 1 / process.noise_variances)
         regions = process.degrees_of_freedom + 2 * contexts.shape[1] / latent.shape[1]
-        # A frozen policy would repeat a trial long after it was settled. So count, as if they had
-        # been learnt from, a random number of pulls that are pending nearby.
-        pending = draws[:, None] * (settings.pending_share * self._steps / regions)
-        shrinkage = 1 / (1 + pending * leverage)
-        variance, leverage = variance * shrinkage, leverage * shrinkage
-        # MOSS: the pulls still to come nearby, over the pulls that the estimate is worth.
-        ratio = leverage / (1 + leverage) * (self._steps_ahead / regions)
-        bonus = np.sqrt(settings.optimism * variance * np.log1p(settings.exploration * ratio))
-        # A random factor, of mean 1 and with no upper limit, gives every arm a chance everywhere.
-        spread = self._spread / (latent.shape[1] - 1)
-        bonus *= 1 - spread - spread * np.log(draws[:, None] + 1e-9)
+        most_pending = settings.pending_share * self._steps / regions
         if process.binary:  # No arm can beat the leader by more than its chance of failing.
             failure = np.clip((1 - (means + correction).max(axis=1, keepdims=True)) / 2, 0, 1)
-            bonus = np.minimum(bonus, settings.bonus_cap * failure)
-        return process.link(latent + bonus) + correction
+            cap = settings.bonus_cap * failure
+        spread = self._spread / (latent.shape[1] - 1)
+        steps_ahead = self._steps_ahead / regions
+        terms = latent, variance, leverage, most_pending, steps_ahead, cap, correction
+        return terms, Constants(process.binary, settings.optimism, settings.exploration, spread)
 
 
 def owed_pulls(history: History, steps: int, settings: Settings) -> np.ndarray:

@@ -11,6 +11,7 @@ from ..core.randomness import global_randomness
 from ..registry import agent_class
 from .hard_cases import check_flat_features, check_shifted_rewards, check_ties
 from .optional_methods import check_batch_methods, check_estimates
+from .probabilities import check_probabilities
 from .repeatability import check_copies, check_fresh_agents
 from .subject import ContractError, Subject
 
@@ -24,9 +25,11 @@ def check_agent(agent: Callable[..., Any] | str, /, **parameters: Any) -> None:
     leave the context as it is, accept the rewards, and learn nothing from other agents of its
     class. If it names a `seed`, that must fix its choices. Any `act_batch` and `update_batch` must
     equal as many single calls, and any `estimates` must have shape (n, n_arms) and change nothing.
+    Any `probabilities` must change nothing, and agree with how often `act` pulls each arm.
 
     Lesser faults are warnings: a copy that goes on differently, a failure on flat or repeated
-    features, and keeping to one arm on tied or shifted rewards. How well it learns is not checked.
+    features, keeping to one arm on tied or shifted rewards, and a method named `probabilities` that
+    does not give a distribution for each of n contexts. How well it learns is not checked.
 
     Args:
         agent: A class, a function that builds an agent, or a built-in name. It is called with
@@ -63,3 +66,4 @@ def _lesser_faults(subject: Subject) -> Iterator[str]:
     yield from check_flat_features(subject)
     yield from check_ties(subject)
     yield from check_shifted_rewards(subject)
+    yield from check_probabilities(subject, repeatable)

@@ -1,7 +1,7 @@
 """`act_batch`, `update_batch` and `estimates`, where an agent has them."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -118,7 +118,7 @@ def check_estimates(subject: Subject, repeatable: bool) -> Iterator[str]:
                 f"For {N_POINTS} contexts and {n_arms} arms, {name} must return shape "
                 f"({N_POINTS}, {n_arms}), but returned {means.shape}."
             )
-            if not _takes_one_context(agent, points[2], n_arms):
+            if not takes_one_context(agent.estimates, points[2], n_arms):
                 raise ContractError(message)
             yield message
             return
@@ -135,9 +135,9 @@ def check_estimates(subject: Subject, repeatable: bool) -> Iterator[str]:
         )
 
 
-def _takes_one_context(agent: Any, x: np.ndarray, n_arms: int) -> bool:
-    """Whether `estimates` is the agent's own helper for a single context."""
+def takes_one_context(method: Callable[..., Any], x: np.ndarray, n_arms: int) -> bool:
+    """Whether the method may be the agent's own helper for a single context."""
     try:
-        return np.shape(agent.estimates(x)) == (n_arms,)
+        return np.shape(method(x)) == (n_arms,)
     except Exception:
         return False

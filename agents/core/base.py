@@ -1,8 +1,5 @@
 """What the built-in agents share: checked `act` and `update`, and a fast path equal to them."""
 
-import _thread
-import copy
-import functools
 import inspect
 import sys
 from abc import ABC, abstractmethod
@@ -18,8 +15,9 @@ from .frozen_policy import as_sb3_policy
 from .randomness import AGENT_STREAM
 from .reward_range import RewardRange
 from .reward_size import check_reward, check_rewards
-from .signatures import refuse_unknown_parameters
-from .snapshot import RestoredState, Snapshot
+from .sharing import SafeToShare, _Lock  # noqa: F401  (Earlier releases pickled `_Lock` from here.)
+from .signatures import suggesting_names
+from .weights import normalised
 
 MAX_DIM = 1_000
 MAX_ARMS = 1_000
@@ -27,35 +25,7 @@ MAX_ARMS = 1_000
 STEPS_AT_ONCE = 8_192
 
 
-def normalised(weights: np.ndarray) -> np.ndarray:
-    """The weights, scaled so that each row sums to 1."""
-    return weights / weights.cumsum(axis=1)[:, -1:]  # Unlike `sum`, in one order for any block.
-
-
-def certain(arms: ArrayLike, n_arms: int) -> np.ndarray:
-    """Weights of shape (n, n_arms) that leave no doubt about each of these n arms."""
-    return np.asarray(arms)[:, None] == np.arange(n_arms)
-
-
-def _suggesting_names(init: Any) -> Any:
-    """An `__init__` that answers a misspelt keyword with the nearest one."""
-
-    @functools.wraps(init)
-    def checked(self: Any, /, *arguments: Any, **parameters: Any) -> None:
-        refuse_unknown_parameters(init, parameters)
-        init(self, *arguments, **parameters)
-
-    return checked
-
-
-class _Lock(_thread.RLock):  # type: ignore[misc]
-    """A re-entrant lock that is saved as a new one, for subclasses that save all of `vars`."""
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Lock, ()
-
-
-class BaseAgent(ABC):
+class BaseAgent(SafeToShare, ABC):
     """A built-in agent. Users' own agents need no base class, only `act` and `update`.
 
     A subclass writes `_choose` and `_learn`. Every `act` takes exactly one uniform draw, used or
@@ -86,7 +56,7 @@ class BaseAgent(ABC):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if "__init__" in vars(cls):
-            cls.__init__ = _suggesting_names(cls.__init__)  # type: ignore[method-assign]
+            cls.__init__ = suggesting_names(cls.__init__)  # type: ignore[method-assign]
 
     def __init__(
         self, *, dim: int, n_arms: int, horizon: int | None = None, seed: int | None = None
@@ -156,10 +126,7 @@ class BaseAgent(ABC):
             [[0.25, 0.25, 0.25, 0.25]]
         """
         if not has_probabilities(self):
-            raise TypeError(
-                f"{type(self).__name__} chooses its arms in its own way, which the inherited "
-                "probabilities do not describe. Give it its own probabilities(contexts)."
-            )
+            raise self._no_probabilities()
         rows = as_contexts(contexts, self.dim)
         probabilities = np.empty((len(rows), self.n_arms))
         with self._lock:
@@ -190,39 +157,23 @@ class BaseAgent(ABC):
             feedback: When rewards arrive, the same object for a whole episode. By default at once.
         """
         with self._lock:
-            outcomes = self._admit(outcomes)
-            draws = self._rng.random(len(contexts))
-            turns = (feedback or Feedback()).turns(contexts, draws, outcomes)
+            turns = self._turns(contexts, outcomes, feedback)
             self._take(turns)
-        return turns.arms[len(turns.arms) - len(draws) :]
+        return turns.arms[len(turns.arms) - len(contexts) :]
 
     def play_logged_block(
         self, contexts: np.ndarray, outcomes: np.ndarray, feedback: Feedback | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Do what `play_block` does, and also return each pull's probability when it was made."""
-        n, propensities, knows = len(contexts), np.empty(len(contexts)), self._knows_weights()
+        if not has_probabilities(self):
+            raise self._no_probabilities()
+        ask = self._choice_weights if self._knows_weights() else self.probabilities
+        weights = [np.empty((0, self.n_arms))]
         with self._lock:
-            outcomes = self._admit(outcomes)
-            turns = (feedback or Feedback()).turns(contexts, self._rng.random(n), outcomes)
-            arms, played = turns.arms[len(turns.arms) - n :], 0
-            learnt = self._play_on(turns.until(0), 0, 0)
-            while played < n:
-                end = played + 1
-                if knows and (steady := min(self._steady_rewards(), STEPS_AT_ONCE)):
-                    end = min(int(turns.due.searchsorted(learnt + steady)), n)
-                    end = min(end, played + STEPS_AT_ONCE)
-                rows = contexts[played:end]
-                policy = (
-                    normalised(self._choice_weights(rows))
-                    if knows
-                    else np.array(self.probabilities(rows.copy()))  # A subclass's own, or an error.
-                )
-                learnt = self._play_on(turns.until(end), played, learnt)
-                propensities[played:end] = policy[np.arange(len(rows)), arms[played:end]]
-                played = end
-            if self._reward_range:
-                self._reward_range.watch(turns.rewards[:learnt], self)
-        return arms, propensities
+            turns = self._turns(contexts, outcomes, feedback)
+            self._take(turns._replace(announce=lambda rows: weights.append(np.array(ask(rows)))))
+        arms = turns.arms[len(turns.arms) - len(contexts) :]
+        return arms, normalised(np.concatenate(weights))[np.arange(len(arms)), arms]
 
     def replay_step(self, x: ArrayLike, arm: SupportsIndex, reward: float) -> bool:
         """Choose an arm as `act` would, and return whether it is the logged `arm`.
@@ -248,17 +199,19 @@ class BaseAgent(ABC):
 
     def _choice_weights(self, contexts: np.ndarray) -> np.ndarray:
         """Weights, shape (n, n_arms), in proportion to the chance that `_choose` gives each arm."""
-        raise TypeError(f"{type(self).__name__} does not know the probabilities of its choices.")
+        raise self._no_probabilities()
 
     def _knows_weights(self) -> bool:
         """Whether `_choice_weights` was written for the way in which this agent chooses."""
         return speaks_for(self, ["_choice_weights"], ["_choose", "_choose_block"])
 
-    def _steady_rewards(self) -> int:
-        """How many more rewards it takes to change the probabilities, or 0 if a pull may do so."""
-        return 0
+    def _no_probabilities(self) -> TypeError:
+        return TypeError(
+            f"{type(self).__name__} chooses its arms in a way whose probabilities are not known. "
+            "A subclass can give them, with its own probabilities(contexts)."
+        )
 
-    def _count_pulls(self, n: int) -> None:  # noqa: B027
+    def _count_pulls(self, n: int) -> None:
         """Note that n chosen arms were pulled, for a schedule that cannot wait for their rewards.
 
         `predict` chooses without pulling. A compiled `play` must count its pulls by itself.
@@ -277,16 +230,18 @@ class BaseAgent(ABC):
         self._n_tiny_rewards = check_rewards(rewards, self._n_tiny_rewards)
         return rewards
 
-    def _take(self, turns: Turns) -> None:
-        learnt = self._play_on(turns, 0, 0)
-        if self._reward_range:
-            self._reward_range.watch(turns.rewards[:learnt], self)
+    def _turns(
+        self, contexts: np.ndarray, outcomes: np.ndarray, feedback: Feedback | None
+    ) -> Turns:
+        outcomes = self._admit(outcomes)
+        return (feedback or Feedback()).turns(contexts, self._rng.random(len(contexts)), outcomes)
 
-    def _play_on(self, turns: Turns, played: int, learnt: int) -> int:
-        """Play the remaining steps, learn all that is due, and return the count of rows learnt."""
+    def _take(self, turns: Turns) -> None:
+        played = learnt = 0
         while played < len(turns.draws) or learnt < turns.due[-1]:
             played, learnt = self._advance(turns, played, learnt, sys.maxsize)
-        return learnt
+        if self._reward_range:
+            self._reward_range.watch(turns.rewards[:learnt], self)
 
     def _advance(self, turns: Turns, played: int, learnt: int, stop: int) -> tuple[int, int]:
         """Go on from so many steps played and rows learnt, and return the new counts.
@@ -297,6 +252,8 @@ class BaseAgent(ABC):
             self._learn(turns.contexts[learnt], turns.arms.item(learnt), turns.rewards.item(learnt))
             return played, learnt + 1
         row = len(turns.arms) - len(turns.draws) + played
+        if turns.announce:
+            turns.announce(turns.contexts[row : row + 1])
         turns.arms[row] = arm = self._choose(turns.contexts[row], turns.draws.item(played))
         turns.rewards[row] = turns.outcomes[played, arm]
         self._count_pulls(1)
@@ -307,40 +264,15 @@ class BaseAgent(ABC):
             raise ValueError(f"{type(self).__name__} is tuned to the horizon: pass horizon=T.")
         return self.horizon
 
-    @functools.cached_property
-    def _lock(self) -> _Lock:
-        # Made on first use, since a subclass's `__setstate__` may skip ours. Of two threads that
-        # get here at once, both get the first one's.
-        return vars(self).setdefault("_lock", _Lock())
-
-    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
-        with self._lock:
-            create, arguments, state = tuple(super().__reduce_ex__(2))[:3]  # Calls `__getstate__`.
-            return create, arguments, self._snapshot(state)
-
     def __setstate__(self, state: Any) -> None:
         """Load a pickle of any release. A subclass migrates its attributes after calling this."""
-        if not isinstance(state, RestoredState):
-            state = self._snapshot(state).restored()
-        vars(self).update(state)
+        super().__setstate__(state)
         takes_range = "reward_range" in inspect.signature(type(self)).parameters
         if takes_range and self._reward_range is None:
             self._reward_range = RewardRange()
 
-    def __copy__(self) -> "BaseAgent":
-        # A shallow copy would share the arrays that both go on to change.
-        return copy.deepcopy(self)
 
-    def _snapshot(self, state: Any) -> Snapshot:
-        if not isinstance(state, dict):
-            return Snapshot(state, [self])
-        # What a subclass shows in public, such as a log or an env, may belong to someone else too.
-        public = [value for name, value in state.items() if name[0] != "_" and name != "model"]
-        shared = [value for value in public if not isinstance(value, np.ndarray | int | None)]
-        return Snapshot({n: value for n, value in state.items() if n != "_lock"}, [self, *shared])
-
-
-BaseAgent.__init__ = _suggesting_names(BaseAgent.__init__)  # type: ignore[method-assign]
+BaseAgent.__init__ = suggesting_names(BaseAgent.__init__)  # type: ignore[method-assign]
 
 
 class HasModel(BaseAgent):
@@ -394,9 +326,6 @@ class BlockAgent(BaseAgent):
     def _learn_block(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
         """Take in at most `_frozen_steps()` pulls. Copy whatever is kept."""
 
-    def _steady_rewards(self) -> int:
-        return self._frozen_steps()
-
     def _choose(self, x: np.ndarray, draw: float) -> int:
         return int(self._choose_block(x[None], np.array([draw]))[0])
 
@@ -404,12 +333,14 @@ class BlockAgent(BaseAgent):
         self._learn_block(x[None], np.array([arm]), np.array([reward]))
 
     def _advance(self, turns: Turns, played: int, learnt: int, stop: int) -> tuple[int, int]:
-        contexts, arms, rewards, draws, outcomes, due = turns
+        contexts, arms, rewards, draws, outcomes, due, announce = turns
         stop = min(stop, learnt + self._frozen_steps())
         # Every step that comes before the policy changes is played at once.
         end = min(int(due.searchsorted(stop)), len(draws))
         if end > played:
             rows = slice(len(arms) - len(draws) + played, len(arms) - len(draws) + end)
+            if announce:
+                announce(contexts[rows])
             arms[rows] = self._choose_block(contexts[rows], draws[played:end])
             first_arms = np.arange(played * self.n_arms, end * self.n_arms, self.n_arms)
             rewards[rows] = outcomes.ravel().take(first_arms + arms[rows])

@@ -1,5 +1,6 @@
 """Whether an agent has the optional methods, in a form that can speak for `act` or `update`."""
 
+import functools
 from collections.abc import Collection
 from typing import Any
 
@@ -19,6 +20,10 @@ def has_probabilities(agent: Any) -> bool:
     One that is inherited or borrowed does not, as in `has_batch_method`. Nor does a built-in
     agent's, once a subclass has changed how the arm is chosen.
     """
+    # A property of that name is no method, and merely reading it may fail.
+    found = getattr(type(agent), "probabilities", None)
+    if isinstance(found, property | functools.cached_property):
+        return False
     if not speaks_for(agent, ["probabilities"], ["act"]):
         return False
     is_built_in = hasattr(type(agent), "keeps_built_in") and agent.keeps_built_in("probabilities")

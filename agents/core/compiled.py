@@ -102,7 +102,9 @@ class CompiledAgent(BaseAgent):
             self._maintain()
 
     def _advance(self, turns: Turns, played: int, learnt: int, stop: int) -> tuple[int, int]:
-        played, learnt, asked = self._rules.play(self._state, *turns, played, learnt, stop)
+        if turns.announce:  # The compiled loop cannot call Python, so a log is played step by step.
+            return super()._advance(turns, played, learnt, stop)
+        played, learnt, asked = self._rules.play(self._state, *turns[:-1], played, learnt, stop)
         if asked:
             self._maintain()
         return played, learnt

@@ -1,6 +1,7 @@
 """When rewards reach an agent, and a stretch of play laid out in arrays for the fast path."""
 
 from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,14 +20,9 @@ class Turns(NamedTuple):
     draws: np.ndarray  # (n,): a uniform draw for each new step
     outcomes: np.ndarray  # (n, n_arms): what each arm would pay
     due: np.ndarray  # (n + 1,): the log's rows to have learnt before each new step, and at the end
-
-    def until(self, n: int) -> "Turns":
-        """The earlier pulls and the first n new steps, as views of the same arrays."""
-        contexts, arms, rewards, draws, outcomes, due = self
-        end = len(arms) - len(draws) + n
-        return Turns(
-            contexts[:end], arms[:end], rewards[:end], draws[:n], outcomes[:n], due[: n + 1]
-        )
+    # For a log: it is called with the contexts of the next steps, just before they are played.
+    # The agent's probabilities at that moment must be those with which it plays them all.
+    announce: Callable[[np.ndarray], None] | None = None
 
 
 class Feedback:

@@ -1,5 +1,6 @@
 """Calling a class or function that builds agents with what its signature asks for."""
 
+import functools
 import inspect
 from collections.abc import Callable
 from typing import Any
@@ -19,6 +20,17 @@ def refuse_unknown_parameters(factory: Callable[..., Any], given: dict[str, Any]
     for name in given:
         if known is not None and name not in known:
             raise TypeError(unknown("parameter", name, known - {"self"}))
+
+
+def suggesting_names(init: Any) -> Any:
+    """An `__init__` that answers a misspelt keyword with the nearest one."""
+
+    @functools.wraps(init)
+    def checked(self: Any, /, *arguments: Any, **parameters: Any) -> None:
+        refuse_unknown_parameters(init, parameters)
+        init(self, *arguments, **parameters)
+
+    return checked
 
 
 def _keywords(factory: Callable[..., Any]) -> set[str] | None:

@@ -30,9 +30,6 @@ class StagedAgent(HasModel):
     def _knows_weights(self) -> bool:
         return super()._knows_weights() and self._stage._knows_weights()
 
-    def _steady_rewards(self) -> int:
-        return min(self._steps_to_review(), self._stage._steady_rewards())
-
     def _count_pulls(self, n: int) -> None:
         self._stage._count_pulls(n)
 

@@ -8,7 +8,8 @@ from .jit import compiled, helper
 
 # A Gaussian lies beyond this many standard deviations with a chance of 10^-17.
 REACH = 8.5
-# The integral is cut into panels of this many standard deviations, each with these nodes.
+# The integral is cut into panels, each with these nodes. A panel spans PANEL/√log(n_arms) standard
+# deviations, since the largest of many samples varies less than one sample does.
 PANEL = 3.0
 NODES, NODE_WEIGHTS = np.polynomial.legendre.leggauss(10)
 # A step's draw takes 2^53 values, so an arm that can be pulled at all has at least this chance.
@@ -48,12 +49,12 @@ def _integrate(
     origin = _lowest_maximum(means, deviations)
     for arm in range(len(means)):
         means[arm] -= origin  # Floats are dense enough near 0 for any narrow arm that matters.
-    start = _lowest_maximum(means, deviations)
+    start, panel = _lowest_maximum(means, deviations), PANEL / math.sqrt(math.log(len(means)))
     while True:
         width, n_left, last = math.inf, 0, 0
         for arm in range(len(means)):
             if start < means[arm] + REACH * deviations[arm]:
-                width, n_left, last = min(width, PANEL * deviations[arm]), n_left + 1, arm
+                width, n_left, last = min(width, panel * deviations[arm]), n_left + 1, arm
         if n_left <= 1:
             chances[last] += n_left * _normal_cdf((means[last] - start) / deviations[last])
             return

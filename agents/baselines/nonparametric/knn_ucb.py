@@ -6,11 +6,12 @@ from typing import ClassVar
 import numpy as np
 from numba.extending import register_jitable
 
-from ...core.base import HasModel, certain
+from ...core.base import HasModel
 from ...core.checks import fits_in_memory, positive
 from ...core.jit import compiled, helper
 from ...core.presets import Presets, ends_in_time, settle, weight
 from ...core.reward_range import UNIT_RANGE
+from ...core.weights import certain
 from ...estimators.bin_means import UNTRIED
 from ...spatial.pull_grid import count_touched, insert, new_grid, overhang, regrid, scan
 

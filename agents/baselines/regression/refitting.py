@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.base import BlockAgent, HasModel, normalised
+from ...core.base import BlockAgent, HasModel
 from ...core.batch_methods import speaks_for
 from ...core.checks import fits_in_memory
 from ...core.feedback import Turns
 from ...core.storage import with_room
+from ...core.weights import normalised
 from .evidence import Evidence, PullOrigins
 from .owed_pulls import owed_pulls
 
@@ -89,9 +90,6 @@ class RefittingAgent(BlockAgent, HasModel):
     def _knows_weights(self) -> bool:
         by_model = speaks_for(self, ["_model_weights"], ["_choose_by_model"])
         return by_model and super()._knows_weights()
-
-    def _steady_rewards(self) -> int:
-        return min(self._frozen_steps(), self._next_own_refit - self._origins.n_own)
 
     def _count_pulls(self, n: int) -> None:
         self._origins.awaited += n
