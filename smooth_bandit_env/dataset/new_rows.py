@@ -42,9 +42,10 @@ class Schema:
 
     def cells_in_file(self, path: str | os.PathLike[str]) -> tuple[pd.DataFrame, list[str]]:
         """The needed columns of a file's rows, in order, and any doubts about the file."""
-        # A few rows cannot show whether they have a header, so they have one if the table had.
-        header = not _are_positions(self.names) or (None if self.is_array else False)
-        table = read_table(path, None, header, self.decimal, None)
+        # A few rows may not show whether they have names, so they have names if the table had.
+        table = read_table(path, None, not _are_positions(self.names) or None, self.decimal, None)
+        if _are_positions(self.names) and not (self.is_array or _are_positions(table.names)):
+            table = read_table(path, None, False, self.decimal, None)
         cells = table.cells.set_axis(table.names, axis=1)
         if any(note.startswith("LIBSVM") for note in table.notes):  # Absent features are 0.
             indices = [name for name in self.names if name.isdecimal() and name not in cells]

@@ -96,11 +96,12 @@ def test_a_file_may_be_written_otherwise_than_the_table(read, tmp_path, dialect)
     [
         ("x;w;label\n0,5;2 kg;a\n2.000,5;4 kg;b\n", "x;w\n1.000;3 kg\n", [999.5 / 2000, 0.5]),
         ("a,0,red\nb,4,blue\na,2,red\nb,2,red\n", "1,blue\n", [0.25, 0]),
+        ("0,1,2\na,0.5,4\nb,2.5,8\na,0.5,4\nb,2.5,8\n", "0,1\n1.5,5\n", [0.5, 0.25]),
         ("0 1:2 3:4\n1 2:2\n0 1:4\n", "0 1:1\n", [0.25, 0, 0]),
         ("x,n,label\n0,01,a\n1,4+,b\n" + "1,02,b\n" * 4, "x,n\n1,02\n", [1, 0, 1, 0]),
         ("x,t,label\n0,TRUE,a\n1,FALSE,b\n1,?,b\n", "x,t\n1,TRUE\n", [1, 0, 1]),
     ],
-    ids=["marks and units", "no header", "libsvm", "categories as numbers", "booleans"],
+    ids=["marks and units", "no header", "numbered", "libsvm", "categories as numbers", "booleans"],
 )
 def test_a_short_file_is_read_as_the_table_was(tmp_path, table, new, expected):
     (tmp_path / "table").write_text(table)
