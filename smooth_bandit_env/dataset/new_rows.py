@@ -131,8 +131,16 @@ def _are_positions(names: Any) -> bool:
     return list(names) == [str(position) for position in range(len(names))]
 
 
+def _has_names(row: Any) -> bool:
+    return isinstance(row, Mapping | pd.Series) or hasattr(row, "_fields")
+
+
 def _named_rows(rows: Any, known: tuple[str, ...]) -> tuple[pd.DataFrame, bool] | None:
     """Rows whose cells have names, and whether they are one single row; None for other rows."""
+    if isinstance(rows, tuple) and hasattr(rows, "_asdict"):  # A named tuple.
+        rows = rows._asdict()
+    if isinstance(rows, np.ndarray) and rows.dtype.names:
+        rows = pd.DataFrame(rows)
     if isinstance(rows, pd.Series):
         if len(known) == 1 and not set(known) & {name for name in rows.index if name == str(name)}:
             return rows.to_frame(known[0]), False  # It is the table's only column, not a row.
@@ -145,6 +153,6 @@ def _named_rows(rows: Any, known: tuple[str, ...]) -> tuple[pd.DataFrame, bool] 
         return rows, False
     if hasattr(rows, "columns"):  # Another library's data frame.
         return pd.DataFrame(as_array(rows, "rows"), columns=list(rows.columns)), False
-    if isinstance(rows, Sequence) and rows and all(isinstance(row, Mapping) for row in rows):
-        return pd.DataFrame(rows, dtype=object), False
+    if isinstance(rows, Sequence) and rows and all(map(_has_names, rows)):
+        return pd.DataFrame(list(rows), dtype=object), False
     return None

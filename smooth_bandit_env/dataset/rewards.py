@@ -32,6 +32,8 @@ def reward_columns(table: Table, rewards: Any, contexts: Any) -> tuple[np.ndarra
             "An array of rewards goes with contexts=."
         )
     else:
+        if isinstance(rewards, Mapping):
+            rewards = pd.DataFrame(dict(rewards))
         check_same_order(contexts, rewards, "rewards")
         cells = _matrix(rewards, table.cells.index)
         names, positions = cells.columns.tolist(), _copies(table, cells)
@@ -75,16 +77,14 @@ def _positions(table: Table, keys: Any) -> list[int]:
 def _matrix(rewards: Any, rows: pd.Index) -> pd.DataFrame:
     """Rewards that came apart from the table, under the table's index."""
     if len(shape := getattr(rewards, "shape", ())) == 2:  # A sparse matrix is still small here.
-        _check_arms(shape[1])
+        _check_arms(rewards.shape[1])
         check_size(*shape)
-    if isinstance(rewards, Mapping):
-        rewards = pd.DataFrame(dict(rewards))
     matrix = rewards if isinstance(rewards, pd.DataFrame) else as_array(rewards, "rewards")
     if matrix.ndim != 2 or len(matrix) != len(rows):
-        cure = f" {EVALUATE}" if matrix.shape == (len(rows),) else ""
+        cure = EVALUATE if matrix.shape == (len(rows),) else "To name columns, pass a list."
         raise ValueError(
             f"rewards must have a column for each arm, and a row for each of the {len(rows):,} "
-            f"rows of contexts, but its shape is {matrix.shape}.{cure}"
+            f"rows of contexts, but its shape is {matrix.shape}. {cure}"
         )
     _check_arms(matrix.shape[1])
     cells = pd.DataFrame(matrix, copy=False).set_axis(rows)

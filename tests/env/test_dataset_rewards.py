@@ -220,6 +220,7 @@ def spoilt(value):
         ({"contexts": FRAME, "rewards": "a,b", "columns": "u,a"}, "cannot be a feature"),
         ({"contexts": FRAME, "rewards": range(5)}, "No feature is left beside the rewards"),
         ({"contexts": FRAME, "rewards": FRAME[["a", "b"]][::-1]}, "different orders"),
+        ({"contexts": FRAME, "rewards": dict(FRAME[["a", "b"]][::-1])}, "different orders"),
         ({"contexts": FRAME.set_axis([*"uv", 0, 1, 2], axis=1), "rewards": [0, 1]}, "strings"),
     ],
 )

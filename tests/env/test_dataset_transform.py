@@ -44,6 +44,9 @@ def read():
         NEW.astype({"colour": "category", "size": str}),
         NEW.to_dict("list"),
         NEW.to_dict("records"),
+        NEW.iloc[:, ::-1].to_records(),
+        list(NEW.iloc[:, ::-1].itertuples()),
+        [row for _, row in NEW.iloc[:, ::-1].iterrows()],
         NEW.to_numpy(),
         [[0, 15.5, "green", "yes"], [1, 40, "red", "no"]],
         [[0, 15.5, " GREEN", None, "Yes"], [1, 40, "red", None, "no"]],
@@ -53,7 +56,9 @@ def test_forms_of_rows(read, rows):
     np.testing.assert_allclose(read.transform(rows), EXPECTED)
 
 
-@pytest.mark.parametrize("row", [NEW.iloc[1], NEW.iloc[1].to_dict(), [40, "red", "no"]])
+@pytest.mark.parametrize(
+    "row", [NEW.iloc[1], next(NEW[1:].itertuples()), NEW.iloc[1].to_dict(), [40, "red", "no"]]
+)
 def test_one_row_gives_one_context(read, row):
     assert read.transform(row).tolist() == EXPECTED[1]
 
