@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -54,7 +54,7 @@ def tidy(cell: object) -> str:
             cell = cell.decode()
         except UnicodeDecodeError:  # It is a binary id, and no text.
             return f"0x{bytes(cell).hex()}"
-    return " ".join(unicodedata.normalize("NFC", str(cell)).strip("\ufeff\u200b").split())
+    return " ".join(unicodedata.normalize("NFC", str(cell)).strip("\ufeff\u200b\0").split())
 
 
 def as_number(text: str, decimal: str) -> float | None:
@@ -96,6 +96,7 @@ class Column:
         rows: What messages call each row.
         rule: Any liberty taken in reading it, for the summary.
         flaw: Why it can be no feature, if so.
+        doubt: A sentence to warn the user with, if the reading is a guess.
     """
 
     name: str
@@ -104,6 +105,7 @@ class Column:
     rows: pd.Index
     rule: str = ""
     flaw: str = ""
+    doubt: str = ""
 
     def place(self, position: int) -> str:
         return f"Row {self.rows[position]}, column {self.name!r}"
@@ -123,8 +125,10 @@ def parse_column(
         raise ValueError(f"Column {name!r} is complex: split it into real and imaginary parts.")
     if cells.dtype.kind in ("iuf" if mixed else "biuf"):
         values = cells.to_numpy(np.float64, na_value=np.nan)
-        if not (mixed and cells.dtype.kind != "f" and (abs(values) >= EXACT_WHOLE).any()):
-            return Column(name, values, None, cells.index)
+        if mixed and cells.dtype.kind != "f" and (abs(values) >= EXACT_WHOLE).any():
+            places, ids = pd.factorize(cells, sort=True)
+            return Column(name, np.where(places < 0, np.nan, places), ids.tolist(), cells.index)
+        return Column(name, values, None, cells.index)
     try:
         codes, distinct = pd.factorize(cells)
     except TypeError:
@@ -145,7 +149,7 @@ def parse_column(
         return spread(*_labels(texts, counts, numbers, rule, declared))
     column = spread(numbers, None, rule)
     if None not in numbers:
-        return column
+        return replace(column, doubt=_doubt_commas(column, texts, counts, decimal))
 
     tally: Counter[str] = Counter()
     for text, number, count in zip(texts, numbers, counts.tolist(), strict=True):
@@ -192,6 +196,20 @@ def _labels(
     order_of = {text: i for i, text in enumerate(sorted(known, key=lambda t: (known[t], t)))}
     rule = "Labels that are equal as numbers but are spelt differently were kept apart, as text"
     return [order_of.get(text) for text in texts], list(order_of), rule
+
+
+def _doubt_commas(column: Column, texts: list[str], counts: np.ndarray, decimal: str) -> str:
+    """A warning if, in a table of decimal points, a few cells were read with a decimal comma."""
+    if decimal != "." or not column.rule:
+        return ""
+    odd = [i for i, text in enumerate(texts) if re.fullmatch(r"\d+,\d{1,2}", text)]
+    if not odd or 2 * counts[odd].sum() >= counts.sum():
+        return ""
+    return (
+        f"In column {column.name!r}, {texts[odd[0]]!r} was read as a number with a decimal comma. "
+        f"If it is one, write it with a point. If it is a list of codes, leave the column out of "
+        f"{COLUMNS}."
+    )
 
 
 def _errors(words: Collection[str], name: str) -> list[str]:

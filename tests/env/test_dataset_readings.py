@@ -149,6 +149,13 @@ def test_lists_of_codes_are_left_out(read, joint):
     assert (found.features, len(found.arms)) == (("x",), 60)
 
 
+def test_a_few_commas_among_whole_numbers_are_a_guess():
+    column = parse_column("reason", pd.Series(["1", "2,5", "3", "2"]), ".")
+    assert column.values.tolist() == [1, 2.5, 3, 2]
+    assert "'2,5' was read as a number with a decimal comma" in column.doubt
+    assert not parse_column("size", pd.Series(["1,5", "2,5", "3"]), ".").doubt
+
+
 CARS = [
     ",".join(row)
     for row in itertools.product(
@@ -215,7 +222,7 @@ ROWS = [{"a": 0.0, "b": "u", "label": "no"}, {"label": "yes", "b": "v", "a": 4}]
         as_lines(ROWS),
         "\ufeff# An export\n" + as_lines(ROWS).replace("\n", ",\r\n\r\n"),
         json.dumps(ROWS),
-        json.dumps(ROWS, indent=2),
+        "// An export\n" + json.dumps(ROWS, indent=2),
         "\n".join(json.dumps(row, indent=2) for row in ROWS),
         as_lines([["a", "b", "label"], *([r["a"], r["b"], r.get("label")] for r in ROWS)]),
     ],
@@ -263,6 +270,7 @@ def test_lists_of_unequal_length_are_no_features(read):
         ("Vowpal Wabbit", "-1 2.0 'first|words a fine film\n1 |words dull\n" * 3),
         ("Vowpal Wabbit", "shared |User tom\n0:1:0.5 |Action a=x\n|Action a=y\n\n" * 3),
         ("Vowpal Wabbit", "1 | 1:0.5 2:0.25\n" * 3),
+        ("Vowpal Wabbit", "cat | u:0 v:0.5\ndog | u:1 v:2\n" * 3),
         ("fastText", "__label__a good film\n__label__b bad film\n"),
         ("LIBFFM", "1 0:1:0.5 1:7:1\n0 0:2:0.5 1:8:1\n"),
         ("name=value", "x=0.5 n=2 label=a\nx=0.25 n=3 label=b\n"),
@@ -293,6 +301,9 @@ def test_refusals_name_the_cause(read, message, text):
         "{{AB-12}},{x},{y}",
         "[1-5],{x},{y}",
         "<5,{x},{y}",
+        "[1, 2]\t{x}\t{y}\t[3, 4]\t{y}",
+        "soil=clay,side=north,{x},{y}",
+        "insert into t values (1),{x},{y}",
     ],
 )
 def test_tables_that_resemble_other_formats_are_read(read, row):

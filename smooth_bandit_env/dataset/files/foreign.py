@@ -15,7 +15,7 @@ OPENINGS = {
     "Rich Text (RTF)": r"\{\\rtf",
     "a Matrix Market file": r"%%MatrixMarket",
     "an sktime (.ts) file": r"(#.*\n+)*@problemName",
-    "an SQL script": r"(.*\n){0,60}(create table|insert into) [^\n]*(\(|values)",
+    "an SQL script": r"((--|/\*).*\n|.*;\n|\n){0,60}(create table|insert into) .*[(;,]\n",
     "a LaTeX table": r"(.*\n){0,20} *\\begin\{tabular",
     "a Markdown or drawn table": r"(.*\n){0,5}[ |+]*:?[-=]{3,}:? ?[|+][-=:|+ ]*[-=]{3}[:|+ ]*\n",
     "YAML": r"(---\n|#.*\n)*(\w+:\n *)?- (\w+: .*\n +\w+: |\{\w+: )",
@@ -24,16 +24,16 @@ OPENINGS = {
 
 # In Vowpal Wabbit's text, a label and perhaps a tag come before the first bar.
 _VW_LABEL = r"(shared *|[-+\d.:,e ]* ('?[^\s|]+)?|[-+\d.e]+(:[-+\d.e]+)+|)"
-_VW_FEATURES = (
-    r"(.*[ |])?[^\W\d][^\s:|]*:[-+.\de]+( .*)?"  # One feature is name:value,
-    r"|( *[^\s|]+( +[^\s|]+)+ *(\||$))+"  # or several stand after every bar.
-)
+_VW_NAMED_VALUE = r"(.*[ |])?[^\W\d][^\s:|]*:[-+.\de]+( .*)?"
+_VW_SEVERAL_PER_BAR = r"( *[^\s|]+( +[^\s|]+)+ *(\||$))+"
 # Formats that are known by the shape of their lines. Each pattern is matched with a whole line.
 LINES = {
-    "Vowpal Wabbit's text format": rf"{_VW_LABEL}\|({_VW_FEATURES})",
+    "Vowpal Wabbit's text format": (
+        rf"({_VW_LABEL}|\w+ )\|{_VW_NAMED_VALUE}|{_VW_LABEL}\|{_VW_SEVERAL_PER_BAR}"
+    ),
     "fastText's format": r"__label__\S+ .*",
     "LIBFFM's format": r"\S+( +\d+:\d+:[-+.\de]+){2,}",
-    "a list of name=value pairs": r"([-\d:.TZ ]+ )?[^\W\d][\w.]*=[^=]*([ \t,;&][\w.]+=[^=]*)+",
+    "a list of name=value pairs": r"(?=.*=-?\d)([-\d:.TZ ]+ )?[\w.]+=[^=]*([ \t,;&][\w.]+=[^=]*)+",
     "a list of name:value pairs": r"(\S+[ \t]+)?[^\W\d]\w*:\S+([ \t]+[^\W\d]\w*:\S+)+",
 }
 

@@ -19,17 +19,19 @@ from .delimited import as_csv, read_delimited
 SAMPLE_LINES = 50
 
 # These are wider than JSON, so that a faulty file is refused here and not misread as a CSV file.
-_OPENING = re.compile(r"""\s*(\[\s*[\[{]|[\[{]\s*\n|\{\s*["'].*[\[{,]\s*\n)""")
-_ROW = re.compile(r"""(\{\s*["'].*\}|\[[^\]]*,.*\]),?""")
+_OPENING = re.compile(r"""\s*((#|//|```).*\n\s*)*(\[\s*[\[{]|[\[{]\s*\n|\{\s*["'].*[\[{,]\s*\n)""")
+_ROW = re.compile(r"""(\{\s*["'].*\}|\[[^\[\],]*,[^\[\]]*\]),?""")
 _LINE = re.compile(r"\S.*")
 # Comments and commas between the rows are not JSON, but they do no harm.
 _BETWEEN = re.compile(r"(?:[\s,]|(?:#|//).*)*")
 
 
 def is_json(text: str) -> bool:
+    if _OPENING.match(text):
+        return True
     lines = [line[0].strip() for line in itertools.islice(_LINE.finditer(text), SAMPLE_LINES)]
     rows = sum(bool(_ROW.fullmatch(line)) for line in lines)
-    return bool(_OPENING.match(text)) or (rows > 0 and 2 * rows >= len(lines))
+    return rows > 0 and 2 * rows >= len(lines)
 
 
 def read_json(text: str, header: bool | None, decimal: str | None) -> Table:
