@@ -77,6 +77,8 @@ class _Fit:
         if self.drops_ids and is_named_id(name, cells, table.decimal):
             return self._note("Left out as an id, by its name", name)
         column = parse_column(name, cells, table.decimal, textual=position in table.textual)
+        if column.doubt:
+            table.doubts.append(column.doubt)
         if column.flaw == MEASUREMENTS_AND_TEXT and not self.chosen:
             table.doubts.append(
                 f"Column {name!r} is left out, as {column.flaw}. To use it, empty its text."

@@ -126,6 +126,8 @@ def _numbers(table: Table, name: str, cells: pd.Series) -> np.ndarray:
             f"Row {row}, column {name!r}: the reward {text[:40]!r} is not a number with the "
             f"decimal mark {table.decimal!r}, nor true or false. Correct the cell."
         )
+    if column.doubt:
+        table.doubts.append(column.doubt)
     if column.rule:
         table.notes.append(f"{column.rule}: {name!r}.")
     return column.values

@@ -161,6 +161,12 @@ def test_rewards_outside_the_unit_interval_keep_their_units_and_declare_their_ra
     assert runs[1].filled == ["reward_range"]
 
 
+def test_a_reward_with_the_other_decimal_mark_warns(tmp_path):
+    (tmp_path / "t.csv").write_text("x,a,b\n" + "0.5,1,2\n1.5,3,1\n" * 20 + '2.5,"2,5",0\n')
+    with pytest.warns(UserWarning, match="2,5"):
+        assert instance(None, "a,b", path=tmp_path / "t.csv").rewards[-1, 0] == 2.5
+
+
 def test_a_label_left_among_the_features_warns():
     frame = FRAME.assign(label=R.argmax(axis=1))
     with pytest.warns(UserWarning, match="'label' is named as a label"):
