@@ -182,8 +182,8 @@ class Evaluator:
                     means = self._reward_model.predict(stretch, n_arms)
                 policy_means[stretch] = (probabilities * means).sum(axis=1)
                 logged_means[stretch] = at_arms(means, log.arms[stretch])
-        overlap = Overlap.of(agreements, self.propensities, never_pulled)
         weights = np.divide(agreements, self.propensities, out=agreements)
+        overlap = Overlap.of(weights, self.propensities, never_pulled)
         rows = Rows(log.rewards, weights, policy_means, logged_means)
         # An agent that still gives the log's own propensities has learnt nothing from it.
         own_log = OWN_LOG if is_author(log, policy) and not np.allclose(weights, 1) else ""
@@ -192,7 +192,11 @@ class Evaluator:
         for name in estimators:
             interval = interval_of_mean(ESTIMATORS[name](rows))
             lack = support.lack_of_support(overlap, interval, log.rewards)
-            doubt = MODEL_ERROR if name == "dm" else "" if lack else support.rests_on_few(interval)
+            doubt = "" if lack else support.rests_on_few(overlap, interval)
+            if name == "dm":
+                doubt = MODEL_ERROR
+            elif name == "ips":  # It takes the weight that the log lacks to have paid nothing.
+                interval = interval.extended(max(1 - overlap.weights.mean, 0) * interval.mean)
             size = overlap.effective_sample_size
             values[name] = self._value(name, interval, size, lack, doubt, own_log)
         return values

@@ -24,6 +24,10 @@ class Interval(NamedTuple):
     standard_error: float
     deciding_terms: float
 
+    def extended(self, shift: float) -> "Interval":
+        """The interval with one end moved outwards by `shift`: the upper, if that is positive."""
+        return self._replace(low=self.low + min(shift, 0), high=self.high + max(shift, 0))
+
 
 def interval_of_mean(terms: np.ndarray) -> Interval:
     """Student's interval, widened for heavy tails and on the side towards which the terms skew."""
@@ -41,8 +45,9 @@ def interval_of_mean(terms: np.ndarray) -> Interval:
     quantile = float(stdtrit(min(2 * deciding_terms, n - 1), 0.975))
     # This is the first term of the Cornish-Fisher expansion of Student's statistic.
     shift = cubes / squares**1.5 * (2 * quantile**2 + 1) / 6
-    low, high = -quantile + min(shift, 0), quantile + max(shift, 0)
-    return Interval(mean, mean + low * error, mean + high * error, error, deciding_terms)
+    margin = quantile * error
+    symmetric = Interval(mean, mean - margin, mean + margin, error, deciding_terms)
+    return symmetric.extended(shift * error)
 
 
 @compiled(fastmath={"reassoc"})

@@ -3,14 +3,13 @@
 The limits here were chosen by simulation, so that an interval without a caveat covers the truth.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from smooth_bandit_agents.core.jit import compiled
 
-from .interval import Interval
+from .interval import Interval, interval_of_mean
 from .log import Log, unpulled_arms
 from .policies import SUM_TOLERANCE
 
@@ -19,6 +18,8 @@ LEAST_DECIDING_TERMS = 10
 # A choice is too rare if its weight would be above this share of the number of rows.
 RAREST_SHARE = 1 / 30
 MEAN_WEIGHT_ERRORS = 3
+# A smaller share of the choices is taken for rounding.
+NEGLIGIBLE = 1e-9
 
 UNSUPPORTED = "The log cannot support this policy"
 MAY_NOT_HOLD = "The interval may not hold"
@@ -28,48 +29,51 @@ class Overlap(NamedTuple):
     """How far the judged policy's choices are among the log's.
 
     Attributes:
-        effective_sample_size: (Σw)² / Σw², for the weights w.
-        mean_weight, mean_weight_error: The weights' mean, and its standard error. Its expectation
-            is the share of the policy's choices that the logging policy can make.
+        n_rows: The length of the log.
+        weights: The mean of the weights. Its expectation is the share of the policy's choices that
+            the logging policy can make, which should be 1.
         too_rare: A share of the policy's choices that the logging policy hardly ever makes.
         never_pulled: The share of the policy's choices that go to arms which no row pulled.
     """
 
-    effective_sample_size: float
-    mean_weight: float
-    mean_weight_error: float
+    n_rows: int
+    weights: Interval
     too_rare: float
     never_pulled: float
 
     @classmethod
-    def of(cls, agreements: np.ndarray, propensities: np.ndarray, never_pulled: float) -> "Overlap":
-        """From the probabilities that the judged and the logging policy give each logged arm."""
-        n = len(agreements)
-        total, squares, too_rare = _sums(agreements, propensities, max(RAREST_SHARE * n, 10.0))
-        variance = max(squares / n - (total / n) ** 2, 0)
-        effective = total**2 / squares if squares else 0.0
-        return cls(effective, total / n, math.sqrt(variance / n), too_rare / n, never_pulled)
+    def of(cls, weights: np.ndarray, propensities: np.ndarray, never_pulled: float) -> "Overlap":
+        n = len(weights)
+        too_rare = _share_too_rare(weights, propensities, max(RAREST_SHARE * n, 10.0))
+        return cls(n, interval_of_mean(weights), too_rare, never_pulled)
+
+    @property
+    def effective_sample_size(self) -> float:
+        """(Σw)² / Σw², for the weights w."""
+        mean, error = self.weights.mean, self.weights.standard_error
+        return self.n_rows / (1 + (self.n_rows - 1) * (error / mean) ** 2) if mean else 0.0
 
     @property
     def mean_weight_is_off(self) -> bool:
-        tolerance = MEAN_WEIGHT_ERRORS * self.mean_weight_error + SUM_TOLERANCE
-        return abs(self.mean_weight - 1) > tolerance
+        tolerance = MEAN_WEIGHT_ERRORS * self.weights.standard_error + SUM_TOLERANCE
+        return abs(self.weights.mean - 1) > tolerance
+
+    @property
+    def has_heavy_tail(self) -> bool:
+        """Whether a few large weights stand out. Then larger ones have probably not come up yet."""
+        is_uneven = self.effective_sample_size < self.n_rows / 2
+        return is_uneven and self.weights.deciding_terms < LEAST_DECIDING_TERMS
 
 
-@compiled(fastmath={"reassoc"}, error_model="numpy")
-def _sums(
-    agreements: np.ndarray, propensities: np.ndarray, largest_weight: float
-) -> tuple[float, float, float]:
-    total = squares = too_rare = 0.0
-    for row in range(len(agreements)):
-        weight = agreements[row] / propensities[row]
-        total += weight
-        squares += weight**2
+@compiled(fastmath={"reassoc"})
+def _share_too_rare(weights: np.ndarray, propensities: np.ndarray, largest_weight: float) -> float:
+    total = 0.0
+    for row in range(len(weights)):
         # The arms that were not pulled share the rest of both probabilities. So a row shows a
         # weight that is too large even when that weight does not occur.
-        elsewhere = 1 - agreements[row]
-        too_rare += elsewhere * (elsewhere > largest_weight * (1 - propensities[row]))
-    return total, squares, too_rare
+        elsewhere = 1 - weights[row] * propensities[row]
+        total += elsewhere * (elsewhere > largest_weight * (1 - propensities[row]))
+    return total / len(weights)
 
 
 def lack_of_support(overlap: Overlap, interval: Interval, rewards: np.ndarray) -> str:
@@ -77,7 +81,7 @@ def lack_of_support(overlap: Overlap, interval: Interval, rewards: np.ndarray) -
 
     def matters(share: float) -> bool:
         """Whether this share of the choices could move the estimate by a standard error."""
-        return share > 0 and share * rewards.std() >= interval.standard_error
+        return share > NEGLIGIBLE and share * rewards.std() >= interval.standard_error
 
     if matters(overlap.never_pulled):
         share = _percent(overlap.never_pulled)
@@ -88,10 +92,10 @@ def lack_of_support(overlap: Overlap, interval: Interval, rewards: np.ndarray) -
             "policy never or hardly ever makes in such contexts."
         )
     if overlap.mean_weight_is_off:
-        below = overlap.mean_weight < 1
+        below = overlap.weights.mean < 1
         cause = "The policy makes choices that the log lacks, or the" if below else "Probably the"
         return (
-            f"{UNSUPPORTED}: the weights average {overlap.mean_weight:.3g}, where they should "
+            f"{UNSUPPORTED}: the weights average {overlap.weights.mean:.3g}, where they should "
             f"average 1. {cause} propensities are wrong."
         )
     return _too_small(overlap.effective_sample_size)
@@ -99,7 +103,7 @@ def lack_of_support(overlap: Overlap, interval: Interval, rewards: np.ndarray) -
 
 def lack_for_replay(log: Log, n_arms: int, propensities: np.ndarray, n_played: int) -> str:
     """Why the log cannot support replay, or "". An agent that learns may want any arm anywhere."""
-    uniform = Overlap.of(np.full(len(log), 1 / n_arms), propensities, 0.0)
+    uniform = Overlap.of(1 / (n_arms * propensities), propensities, 0.0)
     if len(unpulled_arms(log, n_arms)) or uniform.mean_weight_is_off:
         return f"{UNSUPPORTED}: replay needs every arm to have a chance in every context."
     return _too_small(n_played)
@@ -114,8 +118,8 @@ def _too_small(effective_sample_size: float) -> str:
     )
 
 
-def rests_on_few(interval: Interval) -> str:
-    if interval.deciding_terms >= LEAST_DECIDING_TERMS:
+def rests_on_few(overlap: Overlap, interval: Interval) -> str:
+    if interval.deciding_terms >= LEAST_DECIDING_TERMS and not overlap.has_heavy_tail:
         return ""
     if interval.deciding_terms == 0:
         return f"{MAY_NOT_HOLD}: the rows that count are all alike, so the noise is unknown."

@@ -79,7 +79,7 @@ def test_no_row_is_predicted_by_a_model_that_saw_it():
 def test_intervals_cover_the_truth_and_are_no_wider_than_needed(name):
     logs = (made_up(1_000, seed) for seed in range(300))
     results = [quietly(best_policy(log), log, name, regressor=LinearRegression()) for log in logs]
-    assert 0.92 <= np.mean([result.low <= 0.58 <= result.high for result in results]) <= 0.985
+    assert 0.92 <= np.mean([result.low <= 0.58 <= result.high for result in results]) <= 0.995
     assert np.mean([result.value for result in results]) == pytest.approx(0.58, abs=0.006)
     assert np.mean([bool(result.caveats) for result in results]) < 0.03
 
@@ -141,6 +141,21 @@ def test_rare_rewards_get_a_caveat():
         clicks = Log(log.contexts, log.arms, np.arange(2_000) < n_clicks, log.propensities)
         with pytest.warns(UserWarning, match="may not hold"):
             assert evaluate([0.5, 0.5], clicks, "ips").supported
+
+
+def test_a_few_large_weights_get_a_caveat_even_if_those_rows_paid_nothing():
+    log = made_up(4_000)
+    propensities, rewards = log.propensities.copy(), log.rewards.copy()
+    propensities[:3], rewards[:3] = 0.01, 0
+    with pytest.warns(UserWarning, match="may not hold.*large weight"):
+        evaluate([0.5, 0.5], Log(log.contexts, log.arms, rewards, propensities), "ips")
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_interval_of_ips_reaches_over_the_weight_that_the_log_lacks(sign):
+    arms = np.arange(2_000) < 920  # The weights average 0.92, and every reward is the same.
+    result = quietly([0, 1], Log(np.zeros(2_000), arms, [sign] * 2_000, [0.5] * 2_000), "ips")
+    assert result.value == pytest.approx(0.92 * sign) and result.low < sign < result.high
 
 
 def test_an_agent_is_not_judged_unawares_on_its_own_run():
