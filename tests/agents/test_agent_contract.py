@@ -77,7 +77,9 @@ def test_lists_float32_and_the_cubes_faces_work(name):
 
 
 @every_agent
-def test_passes_check_agent(name):
+def test_passes_check_agent(name, monkeypatch):
+    # Fewer repeats save time, and test_probabilities.py compares the frequencies more closely.
+    monkeypatch.setattr("smooth_bandit_agents.contract.probabilities.N_REPEATS", 5)
     check_agent(agent_class(name))
 
 

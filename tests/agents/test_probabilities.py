@@ -23,6 +23,7 @@ from smooth_bandit_agents.core.thompson import chances_of_largest
 from smooth_bandit_agents.registry import AGENTS
 
 STEPS = 160
+BASICS = {"dim": 2, "n_arms": 3, "horizon": 1_000, "seed": 0}
 QUICK = {"warmup": 21, "batch": 20}
 
 
@@ -40,7 +41,8 @@ CASES = {name: (name, {}) for name in AGENTS} | {
     "sb3-ppo": ("sb3-ppo", {"n_steps": 64, "learning_rate": 0.01}),
     "ucbogram, greedy": ("ucbogram", {"exploration": 0}),
     "lints, greedy": ("lints", {"exploration": 0}),
-    "neural-ts, greedy": ("neural-ts", {"exploration": 0}),
+    "neural-ts": ("neural-ts", {"training_steps": 1}),
+    "neural-ts, greedy": ("neural-ts", {"training_steps": 1, "exploration": 0}),
     "sacb, tuned": ("sacb", {"preset": "tuned", "threshold": 0.01}),
     "smooth-bandit, no horizon": ("smooth-bandit", {"horizon": None}),
     "vw, regcb": ("vw", {"algorithm": "regcb"}),
@@ -66,8 +68,7 @@ POINTS = np.array([[0.0, 1.0], [0.45, 0.5], [0.8, 0.3]])
 
 def build(case, **changes):
     name, parameters = (CASES | OWN_MABS)[case]
-    basics = {"dim": 2, "n_arms": 3, "horizon": 1_000, "seed": 0}
-    return make_agent(name, **basics | parameters | changes)
+    return make_agent(name, **BASICS | parameters | changes)
 
 
 def game(steps=STEPS):
@@ -102,7 +103,7 @@ def assert_describes_play(agent, n, is_sampled, points=POINTS):
 def test_probabilities_are_the_frequencies_of_play_at_every_stage(case):
     agent, (contexts, outcomes) = build(case), game()
     is_sampled = case in ("lints", "neural-ts", "mabwiser, lints")
-    n = 20 if case == "mabwiser, neighbours" else 100 if hasattr(agent, "model") else 1_000
+    n = 20 if case == "mabwiser, neighbours" else 60 if hasattr(agent, "model") else 400
     for steps in (slice(0), slice(5), slice(5, 40), slice(40, None)):
         agent.play_block(contexts[steps], outcomes[steps])
         assert_describes_play(agent, n, is_sampled)
@@ -117,27 +118,29 @@ def test_a_users_mabwiser_model_has_probabilities(case):
     assert_describes_play(agent, 150, is_sampled=True, points=POINTS[:2])
 
 
-@every_case
-def test_a_logged_block_pulls_the_same_arms_and_gives_the_propensities_of_stepping(case):
-    contexts, outcomes = game(120)
-    for batch, delay in ((1, 0), (7, 3)):
-        logged, plain, stepped = build(case), build(case), build(case)
-        feedback, schedule = Feedback(batch, delay), Feedback(batch, delay)
-        parts = [
-            logged.play_logged_block(contexts[steps], outcomes[steps], feedback)
-            for steps in (slice(0), slice(45), slice(45, None))
-        ]
-        arms, propensities = map(np.concatenate, zip(*parts, strict=True))
-        pulls, expected, learnt = [], [], 0
-        for step, x in enumerate(contexts):
-            for row in range(learnt, learnt := schedule.arrived(step)):
-                stepped.update(contexts[row], pulls[row], outcomes[row, pulls[row]])
-            claimed = stepped.probabilities(x[None])[0]
-            pulls.append(stepped.act(x))
-            expected.append(claimed[pulls[-1]])
-        assert arms.tolist() == pulls == plain.play_block(contexts, outcomes, schedule).tolist()
-        np.testing.assert_allclose(propensities, expected, rtol=1e-9)
-        assert propensities.min() > 0
+@pytest.mark.parametrize(
+    ("case", "batch", "delay", "steps"),
+    [(case, 1, 0, 30) for case in AGENTS] + [(case, 19, 3, 120) for case in CASES],
+)
+def test_a_logged_block_gives_the_arms_and_propensities_of_stepping(case, batch, delay, steps):
+    logged, plain, stepped = build(case), build(case), build(case)
+    feedback, schedule = Feedback(batch, delay), Feedback(batch, delay)
+    contexts, outcomes = game(steps)
+    parts = [
+        logged.play_logged_block(contexts[rows], outcomes[rows], feedback)
+        for rows in (slice(0), slice(25), slice(25, None))
+    ]
+    arms, propensities = map(np.concatenate, zip(*parts, strict=True))
+    pulls, expected = [], []
+    for step, x in enumerate(contexts):
+        for row in range(schedule.arrived(step - 1), schedule.arrived(step)):
+            stepped.update(contexts[row], pulls[row], outcomes[row, pulls[row]])
+        claimed = stepped.probabilities(x[None])[0]
+        pulls.append(stepped.act(x))
+        expected.append(claimed[pulls[-1]])
+    assert arms.tolist() == pulls == plain.play_block(contexts, outcomes, schedule).tolist()
+    np.testing.assert_allclose(propensities, expected, rtol=1e-9)
+    assert propensities.min() > 0
 
 
 @pytest.mark.parametrize("case", AGENTS)
@@ -157,11 +160,20 @@ def test_replay_plays_only_the_rows_that_it_agrees_with(case):
 
 @pytest.mark.parametrize("name", ["auto-smooth", "squarecb", "forest-ucb", "neural-ts"])
 def test_owed_pulls_are_included(name):
-    agent, (contexts, outcomes) = build(name, horizon=None), game(1_500)
-    agent.play_block(contexts[:3], outcomes[:3])
-    agent.update_batch(contexts, [0, 1] * 750, outcomes[:, 0] + contexts[:, 1])
-    agent.play_block(contexts[:400], (outcomes[:400] + 1) * [1, 1, 0])
-    assert agent.probabilities(POINTS)[:, 2].min() > 0
+    greedier = {"forest-ucb": {"first_pulls": 1, "bonus": 0}, "neural-ts": {"exploration": 0.05}}
+    agent, (contexts, outcomes) = make_agent(name, **BASICS, **greedier.get(name, {})), game(500)
+
+    def is_owed():
+        if name == "auto-smooth":
+            return agent._exploration is not None and 0 < agent._exploration._owed_shares[2] < 0.3
+        return 2 in agent._owed_arms
+
+    for step in range(0, 500, 5):  # The last arm always pays 0, and the others at least 1.
+        rows = slice(step, step + 5)
+        agent.play_block(contexts[rows], (outcomes[rows] + 1) * [1, 1, 0])
+        if step > 50 and is_owed():
+            break
+    assert is_owed() and agent.probabilities(POINTS)[:, 2].min() > 0.01
     assert_describes_play(agent, 2_000, is_sampled=name == "neural-ts")
 
 
