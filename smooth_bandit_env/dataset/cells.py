@@ -51,9 +51,9 @@ def tidy(cell: object) -> str:
     """A cell's text without stray spaces, and with one spelling of each accented letter."""
     if isinstance(cell, bytes):
         try:
-            cell = cell.decode()
+            return tidy(cell.decode())
         except UnicodeDecodeError:  # It is a binary id, and no text.
-            return f"0x{bytes(cell).hex()}"
+            return f"0x{cell.hex()}"
     return " ".join(unicodedata.normalize("NFC", str(cell)).strip("\ufeff\u200b\0").split())
 
 

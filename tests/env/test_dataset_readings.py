@@ -271,6 +271,8 @@ def test_lists_of_unequal_length_are_no_features(read):
         ("Vowpal Wabbit", "shared |User tom\n0:1:0.5 |Action a=x\n|Action a=y\n\n" * 3),
         ("Vowpal Wabbit", "1 | 1:0.5 2:0.25\n" * 3),
         ("Vowpal Wabbit", "cat | u:0 v:0.5\ndog | u:1 v:2\n" * 3),
+        ("Vowpal Wabbit", "1:0:0.5 | a\n2:1:0.5 | b\n" * 3),
+        ("Row 1 is not a flat list", "[[], []]"),
         ("fastText", "__label__a good film\n__label__b bad film\n"),
         ("LIBFFM", "1 0:1:0.5 1:7:1\n0 0:2:0.5 1:8:1\n"),
         ("name=value", "x=0.5 n=2 label=a\nx=0.25 n=3 label=b\n"),

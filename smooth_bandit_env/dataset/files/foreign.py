@@ -29,7 +29,9 @@ _VW_SEVERAL_PER_BAR = r"( *[^\s|]+( +[^\s|]+)+ *(\||$))+"
 # Formats that are known by the shape of their lines. Each pattern is matched with a whole line.
 LINES = {
     "Vowpal Wabbit's text format": (
-        rf"({_VW_LABEL}|\w+ )\|{_VW_NAMED_VALUE}|{_VW_LABEL}\|{_VW_SEVERAL_PER_BAR}"
+        rf"({_VW_LABEL}|\w+ ?)\|{_VW_NAMED_VALUE}"
+        rf"|{_VW_LABEL}\|{_VW_SEVERAL_PER_BAR}"
+        r"|\d+:[-+.\de]+:(0?\.\d+|1(\.0+)?) *\|.*"  # The label is action:cost:probability.
     ),
     "fastText's format": r"__label__\S+ .*",
     "LIBFFM's format": r"\S+( +\d+:\d+:[-+.\de]+){2,}",

@@ -85,12 +85,13 @@ def _is_nested(values: Iterable[Any]) -> bool:
 
 
 def _lists(rows: Iterator[tuple[int, Any]]) -> Iterator[list[str]]:
-    width = None
+    width = 0
     for number, row in rows:
-        if not isinstance(row, list) or _is_nested(row) or len(row) != (width or len(row)):
+        flat = isinstance(row, list) and not _is_nested(row)
+        if not flat or len(row) < 2 or width not in (0, len(row)):
             raise ValueError(
-                f"Row {number} is not a flat list as long as the others. Correct it, or write "
-                'each row as an object, such as {"x": [0.5, 2], "label": "a"}.'
+                f"Row {number} is not a flat list of two or more cells, as long as the others. "
+                'Correct it, or write each row as an object, such as {"x": [0.5, 2], "y": 1}.'
             )
         width = len(row)
         yield ["" if cell is None else str(cell) for cell in row]
