@@ -17,6 +17,7 @@ IMPROVED = {
     "0.1.0": ("auto-smooth", "smooth-bandit", "sacb"),  # SACB hands over to SmoothBandit.
     "0.2.0": ("auto-smooth", "smooth-bandit"),
     "0.3.0": ("auto-smooth", "smooth-bandit"),
+    "0.4.0": (),
 }
 
 

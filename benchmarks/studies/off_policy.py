@@ -146,7 +146,8 @@ def picture(summary: pd.DataFrame) -> Figure:
         for position, name in enumerate(ESTIMATORS):
             part = summary[(summary["logger"] == logger) & (summary["estimator"] == name)]
             bars = 1.96 * part["bias_error"] if column == "bias" else None
-            style = line_style(position) | {"marker": marker(position), "markersize": 4}
+            style: dict[str, Any] = {"marker": marker(position), "markersize": 4}
+            style |= line_style(position)
             lines[name] = axes.errorbar(part["rows"], part[column], bars, **style)[0]
         axes.axhline(0.95 if column == "coverage" else 0, color="black", linewidth=0.8)
         axes.set(xscale="log", xticks=SIZES, xticklabels=[f"{size:,}" for size in SIZES])
