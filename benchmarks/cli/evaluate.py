@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from smooth_bandit_agents.core.randomness import global_randomness
+from smooth_bandit_env.dataset.payoffs import unusual_range
 
 from ..logs.evaluation import NAMES, Evaluator, PolicyValue
 from ..logs.log import Log
@@ -15,7 +16,7 @@ from ..reports.tables.policy_values import policy_value_table
 from ..reports.tables.terminal import show
 from ..running.loops import teach
 from ..specs.lineup import recipes_of
-from ..specs.recipes import AgentRecipe, build_for_sizes
+from ..specs.recipes import AgentRecipe, arguments_from
 from ..specs.syntax import parse
 from ..specs.wrappers import Sizes
 from ..user_code.importing import importing
@@ -86,10 +87,12 @@ def command(
     log = log_options.read_and_describe(path, **reading)
     training, judging = _split(log, train, seed)
     evaluator, sizes = Evaluator(judging, model, seed), Sizes(log.dim, log.n_arms, len(log))
+    constants = {"reward_range": ends} if (ends := unusual_range(log.rewards)) else {}
 
     def judge(recipe: AgentRecipe) -> list[PolicyValue]:
         with importing(recipe.payload.code), global_randomness(seed), threadpool_limits(1):
-            agent = build_for_sizes(recipe, sizes, seed)
+            factory, given = recipe.load()
+            agent = factory(**arguments_from(factory, given, sizes, constants, seed))
             if training:
                 teach(agent, training.contexts, training.arms, training.rewards)
             return evaluator.values(agent, estimators)

@@ -1,19 +1,17 @@
 """The rules that turn a table's columns into a log."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from smooth_bandit_env.checks import MAX_ARMS, whole_number
-from smooth_bandit_env.dataset.cells import Column, as_number, parse_column
+from smooth_bandit_env.dataset.cells import Column, parse_column
 from smooth_bandit_env.dataset.features import fit_features
+from smooth_bandit_env.dataset.rewards import read_numbers
 from smooth_bandit_env.dataset.table import Table
 from smooth_bandit_env.dataset.wording import listing
 
 from .log import Log, TableOrigin, checked_arms, checked_propensities, checked_rewards
-
-TRUTH_VALUES = {"false": 0.0, "no": 0.0, "true": 1.0, "yes": 1.0}
 
 
 def log_from_table(
@@ -29,11 +27,11 @@ def log_from_table(
 
     name, cells = table.names[places["arm"]], table.cells.iloc[:, places["arm"]]
     arms, arm_names = _arms(parse_column(name, cells, table.decimal, mixed=True), n_arms)
-    paid = _numbers(table, places["reward"], TRUTH_VALUES)
+    paid = _numbers(table, places["reward"], "reward")
     rewards = checked_rewards(paid.values, paid.place)
     propensities = None
     if "propensity" in places:
-        logged = _numbers(table, places["propensity"], {})
+        logged = _numbers(table, places["propensity"], "propensity")
         propensities = checked_propensities(logged.values, np.isnan(logged.values), logged.place)
     contexts, encoder = fit_features(table, list(places.values()), columns, keep_unit=True)
     if not encoder.names:
@@ -68,19 +66,9 @@ def _find(table: Table, role: str, key: Any) -> int:
         ) from None
 
 
-def _numbers(table: Table, place: int, meanings: dict[str, float]) -> Column:
-    """A column of numbers, some of which may be written as the words in `meanings`."""
-    cells = table.cells.iloc[:, place]
-    column = parse_column(table.names[place], cells, table.decimal, textual=True)
-    if column.words is None:
-        return column
-    numbers = [meanings.get(w.casefold(), as_number(w, table.decimal)) for w in column.words]
-    if None in numbers:
-        wrong = numbers.index(None)
-        row = column.place(int((column.values == wrong).argmax()))
-        raise ValueError(f"{row}: {column.words[wrong][:40]!r} is not a number. Correct it.")
-    codes = np.nan_to_num(column.values, nan=-1).astype(np.int64)
-    return replace(column, values=np.array([*numbers, np.nan])[codes], words=None)
+def _numbers(table: Table, place: int, what: str) -> Column:
+    name, cells = table.names[place], table.cells.iloc[:, place]
+    return Column(name, read_numbers(table, name, cells, what), None, cells.index)
 
 
 def _arms(column: Column, n_arms: int | None) -> tuple[np.ndarray, tuple[Any, ...]]:

@@ -86,10 +86,17 @@ class AgentRecipe:
 
 
 def arguments_for(factory: Any, given: dict[str, Any], env: gym.Env, seed: int) -> dict[str, Any]:
+    """What to call `factory` with, for an agent that will play this env."""
+    return arguments_from(factory, given, sizes_of(env), constants_of(env), seed)
+
+
+def arguments_from(
+    factory: Any, given: dict[str, Any], sizes: Sizes, constants: dict[str, Any], seed: int
+) -> dict[str, Any]:
     """What to call `factory` with: the user's parameters, then what its signature asks for."""
     refuse_unknown_parameters(factory, given)
-    basics = asked_for(factory, {**sizes_of(env)._asdict(), "seed": seed})
-    return {**basics, **filled_constants(factory, constants_of(env), given), **given}
+    basics = asked_for(factory, {**sizes._asdict(), "seed": seed})
+    return {**basics, **filled_constants(factory, constants, given), **given}
 
 
 def filled_constants(
@@ -111,13 +118,6 @@ def build_agent(spec: Any, env: gym.Env, seed: int) -> Any:
     with importing(recipe.payload.code):
         factory, given = recipe.load()
         return factory(**arguments_for(factory, given, env, seed))
-
-
-def build_for_sizes(recipe: AgentRecipe, sizes: Sizes, seed: int) -> Any:
-    """A fresh agent that is told no constants, as for a log. Call this inside `importing`."""
-    factory, given = recipe.load()
-    refuse_unknown_parameters(factory, given)
-    return factory(**asked_for(factory, {**sizes._asdict(), "seed": seed}) | given)
 
 
 def _read(spec: str) -> tuple[str | Reference, dict[str, Any], UserCode]:

@@ -46,7 +46,8 @@ def _for_problem(log: Log, problem: Problem, instance: Any) -> Log:
     contexts, arms = log.contexts, log.arms
     # These are the columns of `Log.to_frame`, which are contexts already.
     has_raw_rows = log._origin and not log._origin.cells.columns.str.match(r"context_\d+$").any()
-    if log._origin and has_raw_rows and hasattr(instance, "classes"):
+    is_table = hasattr(instance, "transform") and hasattr(instance, "classes")
+    if log._origin and has_raw_rows and is_table:
         contexts, arms = instance.transform(log._origin.cells), _by_name(log, instance.classes)
     elif log._origin and not log._origin.encoder.is_identity:
         raise ValueError(

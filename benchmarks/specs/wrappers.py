@@ -54,6 +54,8 @@ def constants_of(env: gym.Env) -> dict[str, Any]:
     declared = dict(instance.declared_constants())
     if sizes_of(env).dim != instance.dim:  # The support could not read a wrapper's contexts.
         declared.pop("support", None)
+    if "reward_range" in declared and not _keeps_rewards(env):
+        del declared["reward_range"]
     return declared
 
 
@@ -69,6 +71,11 @@ def keeps_regret(env: gym.Env) -> bool:
     steps = {kind.step for kind in known}
     unchanged = (getattr(wrapper.step, "__func__", None) in steps for wrapper in wrappers_of(env))
     return is_plain(bandit_of(env)) and all(unchanged)
+
+
+def _keeps_rewards(env: gym.Env) -> bool:
+    changing = gym.RewardWrapper | gym.wrappers.NormalizeReward
+    return keeps_regret(env) and not any(isinstance(w, changing) for w in wrappers_of(env))
 
 
 def only_watches(env: Any) -> bool:

@@ -39,7 +39,7 @@ def reward_columns(table: Table, rewards: Any, contexts: Any) -> tuple[np.ndarra
         names, positions = cells.columns.tolist(), _copies(table, cells)
     values = np.empty(cells.shape)
     for arm, name in enumerate(names):
-        values[:, arm] = _numbers(table, tidy(name), cells.iloc[:, arm])
+        values[:, arm] = read_numbers(table, tidy(name), cells.iloc[:, arm])
     _check_values(values, cells.index, names)
     return values, names, positions
 
@@ -109,8 +109,8 @@ def _check_arms(count: int) -> None:
         )
 
 
-def _numbers(table: Table, name: str, cells: pd.Series) -> np.ndarray:
-    """One arm's rewards, with NaN where one is missing. True and yes are 1, false and no are 0."""
+def read_numbers(table: Table, name: str, cells: pd.Series, what: str = "reward") -> np.ndarray:
+    """A column's numbers, with NaN where one is missing. True and yes are 1, false and no are 0."""
     column = parse_column(name, cells, table.decimal, textual=True)
     if column.words is not None:
         cells = cells.astype(object).map(lambda cell: TRUTH.get(tidy(cell).lower(), cell))
@@ -123,7 +123,7 @@ def _numbers(table: Table, name: str, cells: pd.Series) -> np.ndarray:
             if not is_gap(text) and as_number(text, table.decimal) is None
         )
         raise ValueError(
-            f"Row {row}, column {name!r}: the reward {text[:40]!r} is not a number with the "
+            f"Row {row}, column {name!r}: the {what} {text[:40]!r} is not a number with the "
             f"decimal mark {table.decimal!r}, nor true or false. Correct the cell."
         )
     if column.doubt:

@@ -279,6 +279,15 @@ def test_the_command_takes_a_regressor_shows_caveats_and_outlives_a_failure(cli)
     assert "uniform: The log cannot support this policy" in result.output
 
 
+def test_the_command_tells_agents_the_range_of_unusual_rewards(cli):
+    frame, values = made_up(1_000).to_frame(), []
+    for scale in (1, 50):
+        frame.assign(reward=scale * frame["reward"]).to_csv("log.csv", index=False)
+        output = cli("evaluate", "log.csv", "--agent", "ucbogram", "--estimator", "ips").output
+        values.append(values_in(output, "ucbogram")["ips"] / scale)
+    assert values[0] == pytest.approx(values[1], rel=1e-3)
+
+
 def test_the_study_of_the_estimators_runs():
     summary = off_policy.summarised(off_policy.estimates(0, sizes=[300]))
     assert len(summary) == 16 and (summary["rmse"] < 0.4).all()

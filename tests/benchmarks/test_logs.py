@@ -158,9 +158,9 @@ def test_how_arms_are_numbered(read, written, n_arms, arms, names):
     [
         ("0.3,1,1,0", "Row 3, column 'propensity': the propensity is 0"),
         ("0.3,1,1,50", "Row 3, column 'propensity': the propensity is 50"),
-        ("0.3,1,1,high", "Row 3, column 'propensity': 'high' is not a number"),
+        ("0.3,1,1,high", "Row 3, column 'propensity': the propensity 'high' is not a number"),
         ("0.3,1,,0.5", "Row 3, column 'reward': the reward is missing"),
-        ("0.3,1,won,0.5", "Row 3, column 'reward': 'won' is not a number"),
+        ("0.3,1,won,0.5", "Row 3, column 'reward': the reward 'won' is not a number"),
         ("0.3,,1,0.5", "Row 3, column 'arm': the arm is missing"),
     ],
 )

@@ -159,6 +159,8 @@ def test_rewards_outside_the_unit_interval_keep_their_units_and_declare_their_ra
     runs = compare("linucb", {"unit": make(X, unit), "wide": wide}, seeds=1).runs
     assert runs[1].regret == pytest.approx(64 * runs[0].regret)
     assert runs[1].filled == ["reward_range"]
+    rescaled = gym.wrappers.TransformReward(wide, lambda reward: (reward + 16) / 64)
+    assert compare("linucb", rescaled, seeds=1).runs[0].regret == pytest.approx(runs[1].regret)
 
 
 def test_a_reward_with_the_other_decimal_mark_warns(tmp_path):
