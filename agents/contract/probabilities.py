@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.batch_methods import has_probabilities
+from ..core.weights import SUM_TOLERANCE
 from .optional_methods import N_POINTS, takes_one_context
 from .subject import STEPS, ContractError, Game, Shape, Subject
 
@@ -26,8 +27,6 @@ POWERS = np.array([0.4, 0.75, 1.3, 2.5])
 PRIOR_PULLS = np.array([2.0, 30.0])
 # With 6 rivals and under 4,000 starts, a false alarm has a chance below 1 in 4 million.
 DAMNING_RATIO = 1e11
-# Probabilities that were rounded, or computed in single precision, do not sum to exactly 1.
-SUM_TOLERANCE = 1e-3
 
 
 class Forecast(NamedTuple):

@@ -203,10 +203,11 @@ class Evaluator:
 
     def _by_replay(self, agent: Any) -> PolicyValue:
         log = self.log
-        rewards = replay(agent, log, offered_rows(self.propensities, self._seed))
+        offered = offered_rows(self.propensities, self._seed)
+        rewards = replay(agent, log, offered)
         interval = interval_of_mean(rewards)
         n_arms = agent.n_arms if isinstance(agent, BaseAgent) else log.n_arms
-        lack = support.lack_for_replay(log, n_arms, self.propensities, len(rewards))
+        lack = support.lack_for_replay(log, n_arms, self.propensities, len(offered), len(rewards))
         own_log = OWN_LOG if is_author(log, agent) else ""
         return self._value("replay", interval, len(rewards), lack, ONE_RUN, own_log)
 

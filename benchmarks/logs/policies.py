@@ -9,6 +9,7 @@ from smooth_bandit_agents.core.base import BaseAgent
 from smooth_bandit_agents.core.batch_methods import has_probabilities
 from smooth_bandit_agents.core.frozen_policy import stand_in
 from smooth_bandit_agents.core.jit import compiled
+from smooth_bandit_agents.core.weights import SUM_TOLERANCE, certain
 
 from ..running.frozen import frozen_policy
 from .log import Log
@@ -16,8 +17,7 @@ from .log import Log
 # A policy is asked for about this many probabilities at once, so that memory stays in proportion
 # to the log whatever the number of arms.
 CELLS_AT_ONCE = 2**21
-# Probabilities that were rounded, or computed in single precision, do not sum to exactly 1.
-SUM_TOLERANCE = 1e-3
+SHUFFLING_SEED = 0x5A3F1E
 
 
 def stretches(n_rows: int, n_arms: int) -> Iterator[slice]:
@@ -83,7 +83,13 @@ def _as_function(policy: Any, log: Log, deterministic: bool) -> Callable[[slice]
     # One sampled arm in place of the probabilities adds noise to an estimate, but no bias.
     choose = frozen_policy(policy, None, deterministic)
     n_arms = policy.n_arms if isinstance(policy, BaseAgent) else log.n_arms
-    return lambda rows: _one_hot(choose(log.contexts[rows].copy()), n_arms)
+
+    def sampled(rows: slice) -> np.ndarray:
+        # In the log's own order, a policy with the logging policy's seed would repeat its draws.
+        order = np.random.default_rng(SHUFFLING_SEED).permutation(rows.stop - rows.start)
+        return _one_hot(choose(log.contexts[rows][order]), len(order), n_arms)[order.argsort()]
+
+    return sampled
 
 
 def _as_array(policy: Any, log: Log) -> np.ndarray:
@@ -106,15 +112,15 @@ def _as_array(policy: Any, log: Log) -> np.ndarray:
     return probabilities
 
 
-def _one_hot(chosen: Any, n_arms: int) -> np.ndarray:
+def _one_hot(chosen: Any, n: int, n_arms: int) -> np.ndarray:
     arms = np.asarray(chosen)
-    if arms.ndim != 1 or not (valid := np.isin(arms, range(n_arms))).all():
+    if arms.shape != (n,) or not (valid := np.isin(arms, range(n_arms))).all():
         raise ValueError(
             f"The policy must give an arm from 0 to {n_arms - 1} for each context, but gave "
-            f"{arms if arms.ndim != 1 else arms[~valid][0]}. If there are arms that the log never "
+            f"{arms if arms.shape != (n,) else arms[~valid][0]}. If there are arms that the log never "
             "pulled, say how many there are in all, with the log's n_arms=."
         )
-    return arms[:, None] == np.arange(n_arms)
+    return certain(arms, n_arms)
 
 
 @compiled()

@@ -34,6 +34,8 @@ def replay(agent: Any, log: Log, offered: np.ndarray) -> np.ndarray:
     check_agent_matches(agent, log)
     agent = stand_in(agent)
     is_built_in = isinstance(agent, BaseAgent) and agent.keeps_built_in("act", "update")
+    if isinstance(agent, BaseAgent):  # With the logging agent's seed, it would repeat its draws.
+        agent._rng.bit_generator.advance(2**64)  # type: ignore[attr-defined]
     played = []
     for row in offered.tolist():
         x, arm, reward = log.contexts[row], log.arms.item(row), log.rewards.item(row)

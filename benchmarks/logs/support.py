@@ -8,16 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from smooth_bandit_agents.core.jit import compiled
+from smooth_bandit_agents.core.weights import SUM_TOLERANCE
 
 from .interval import Interval, interval_of_mean
 from .log import Log, unpulled_arms
-from .policies import SUM_TOLERANCE
 
 LEAST_EFFECTIVE_SAMPLE = 100
 LEAST_DECIDING_TERMS = 10
 # A choice is too rare if its weight would be above this share of the number of rows.
 RAREST_SHARE = 1 / 30
 MEAN_WEIGHT_ERRORS = 3
+AGREEMENT_ERRORS = 4
 # A smaller share of the choices is taken for rounding.
 NEGLIGIBLE = 1e-9
 
@@ -101,11 +102,20 @@ def lack_of_support(overlap: Overlap, interval: Interval, rewards: np.ndarray) -
     return _too_small(overlap.effective_sample_size)
 
 
-def lack_for_replay(log: Log, n_arms: int, propensities: np.ndarray, n_played: int) -> str:
+def lack_for_replay(
+    log: Log, n_arms: int, propensities: np.ndarray, n_offered: int, n_played: int
+) -> str:
     """Why the log cannot support replay, or "". An agent that learns may want any arm anywhere."""
     uniform = Overlap.of(1 / (n_arms * propensities), propensities, 0.0)
     if len(unpulled_arms(log, n_arms)) or uniform.mean_weight_is_off:
         return f"{UNSUPPORTED}: replay needs every arm to have a chance in every context."
+    # Whatever the agent picks, an offered row has that arm with probability 1 / n_arms.
+    expected = n_offered / n_arms
+    if abs(n_played - expected) > AGREEMENT_ERRORS * (expected * (1 - 1 / n_arms)) ** 0.5:
+        return (
+            f"{UNSUPPORTED}: the agent agreed with {n_played:,} rows, where chance gives "
+            f"{expected:,.0f}. The propensities are wrong, or it has the logging policy's seed."
+        )
     return _too_small(n_played)
 
 

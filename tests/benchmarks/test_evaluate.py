@@ -232,6 +232,24 @@ def test_replay_undoes_the_logging_policys_taste():
     assert not quietly(Always(), greedy, "replay").supported
 
 
+def test_sharing_the_logging_policys_seed_does_not_pass_for_agreement():
+    class Coin(WinStayLoseShift):
+        def __init__(self):
+            self.rng = np.random.default_rng(0)
+
+        def act(self, x):
+            return int(self.rng.random() < 0.5)
+
+    env = gym.make("SmoothBandit-v0", horizon=2_000)
+    played = run(Coin(), env, log=True).log
+    log = Log(played.contexts, played.arms, played.rewards, [0.5] * 2_000)
+    assert evaluate(Coin(), log, "ips").value == pytest.approx(0.5, abs=0.06)
+    assert "agreed with 2,000 rows" in str(quietly(Coin(), log, "replay"))
+    log = run(make_agent("uniform", dim=2, n_arms=2, seed=0), env, log=True).log
+    replayed = quietly(make_agent("uniform", dim=2, n_arms=2, seed=0), log, "replay")
+    assert replayed.effective_sample_size == pytest.approx(1_000, abs=90) and replayed.supported
+
+
 def test_a_policy_that_never_agrees_has_no_value():
     log = Log(np.zeros(5), [1] * 5, [1] * 5, [1] * 5)
     assert math.isnan(quietly([1, 0], log, "snips").value)
