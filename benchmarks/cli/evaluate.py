@@ -113,10 +113,12 @@ def command(
 
 def _built(spec: str) -> Any:
     """The regressor that a class or a function returns."""
+    from smooth_bandit_agents.baselines.regression.regressors import checked_regressor
+
     name, parameters = parse(spec)
     reference, code = read_reference(name, "regressor")
     with importing(code):
-        return reference.load()(**parameters)
+        return checked_regressor(reference.load()(**parameters))
 
 
 def _split(log: Log, share: float, seed: int) -> tuple[Log | None, Log]:

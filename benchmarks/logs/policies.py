@@ -117,8 +117,8 @@ def _one_hot(chosen: Any, n: int, n_arms: int) -> np.ndarray:
     if arms.shape != (n,) or not (valid := np.isin(arms, range(n_arms))).all():
         raise ValueError(
             f"The policy must give an arm from 0 to {n_arms - 1} for each context, but gave "
-            f"{arms if arms.shape != (n,) else arms[~valid][0]}. If there are arms that the log never "
-            "pulled, say how many there are in all, with the log's n_arms=."
+            f"{arms if arms.shape != (n,) else arms[~valid][0]}. If there are arms that the log "
+            "never pulled, say how many there are in all, with the log's n_arms=."
         )
     return certain(arms, n_arms)
 
