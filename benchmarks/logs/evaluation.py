@@ -192,11 +192,11 @@ class Evaluator:
         for name in estimators:
             interval = interval_of_mean(ESTIMATORS[name](rows))
             lack = support.lack_of_support(overlap, interval, log.rewards)
-            doubt = "" if lack else support.rests_on_few(overlap, interval)
             if name == "dm":
                 doubt = MODEL_ERROR
-            elif name == "ips":  # It takes the weight that the log lacks to have paid nothing.
-                interval = interval.extended(max(1 - overlap.weights.mean, 0) * interval.mean)
+            else:
+                doubt = "" if lack else support.rests_on_few(overlap, interval)
+                interval = support.with_lacking_weight(interval, overlap, name, log.rewards)
             size = overlap.effective_sample_size
             values[name] = self._value(name, interval, size, lack, doubt, own_log)
         return values

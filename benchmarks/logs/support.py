@@ -128,6 +128,21 @@ def _too_small(effective_sample_size: float) -> str:
     )
 
 
+def with_lacking_weight(
+    interval: Interval, overlap: Overlap, estimator: str, rewards: np.ndarray
+) -> Interval:
+    """The interval, widened for what the choices that the log lacks might have paid.
+
+    If the weights average less than 1, the rest may belong to choices too rare to have come up.
+    """
+    lacking = max(1 - overlap.weights.mean, 0)
+    if estimator == "ips":  # It takes them to pay nothing.
+        return interval.extended(lacking * interval.mean)
+    # The other estimators guess what they pay, and may be a standard deviation off.
+    margin = lacking * float(rewards.std())
+    return interval.extended(margin).extended(-margin)
+
+
 def rests_on_few(overlap: Overlap, interval: Interval) -> str:
     if interval.deciding_terms >= LEAST_DECIDING_TERMS and not overlap.has_heavy_tail:
         return ""

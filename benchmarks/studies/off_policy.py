@@ -27,7 +27,7 @@ from ..specs.wrappers import bandit_of
 
 DIM, N_ARMS = 2, 3
 SIZES = (500, 2_000, 8_000)
-SEEDS = range(10_000, 10_600)
+SEEDS = range(20_000, 20_600)
 TRAINING_ROWS = 600
 TRUTH_CONTEXTS = 100_000
 REPLAYED_AGENTS = ("ucbogram", "greedy-linear")
@@ -79,10 +79,10 @@ def estimates(seed: int, sizes: Iterable[int] = SIZES) -> list[dict[str, Any]]:
 
     fixed = _log(Tilted(seed), env, seed)
     logs = {
-        "Fixed": fixed,
-        "Fixed, no propensities": Log(fixed.contexts, fixed.arms, fixed.rewards),
-        "Learning: squarecb": _log(_agent("squarecb", seed, horizon), env, seed),
-        "Learning: lints": _log(_agent("lints", seed, horizon), env, seed),
+        "fixed": fixed,
+        "fixed, propensities hidden": Log(fixed.contexts, fixed.arms, fixed.rewards),
+        "squarecb, learning": _log(_agent("squarecb", seed, horizon), env, seed),
+        "lints, learning": _log(_agent("lints", seed, horizon), env, seed),
     }
     return [
         {"logger": logger, "rows": size} | _judged(estimate, truth)
@@ -105,7 +105,7 @@ def replays(seed: int) -> list[dict[str, Any]]:
         contexts = instance.sample_contexts(TRUTH_CONTEXTS, np.random.default_rng(seed))
         best = instance.mean_rewards(contexts).max(axis=1).mean()
         truth = best - regret / estimate.effective_sample_size
-        rows.append({"logger": f"Fixed, for {name}", "rows": len(log)} | _judged(estimate, truth))
+        rows.append({"logger": f"fixed, for {name}", "rows": len(log)} | _judged(estimate, truth))
     return rows
 
 
@@ -139,7 +139,7 @@ def picture(summary: pd.DataFrame) -> Figure:
     loggers = list(summary["logger"].unique())
     titles = {"bias": "Bias", "rmse": "Root mean squared error", "coverage": "Coverage"}
     cells = [(logger, column) for logger in loggers for column in titles]
-    names = [f"{logger}\n{titles[column]}" for logger, column in cells]
+    names = [f"{titles[column]}\nLogger: {logger}" for logger, column in cells]
     figure, panels = panel_figure(names, list(ESTIMATORS), size=(10, 2.3))
     lines = {}
     for axes, (logger, column) in zip(panels, cells, strict=True):
@@ -149,11 +149,16 @@ def picture(summary: pd.DataFrame) -> Figure:
             style: dict[str, Any] = {"marker": marker(position), "markersize": 4}
             style |= line_style(position)
             lines[name] = axes.errorbar(part["rows"], part[column], bars, **style)[0]
-        axes.axhline(0.95 if column == "coverage" else 0, color="black", linewidth=0.8)
+        if column == "rmse":
+            axes.set(yscale="log", ylim=(0.005, 1.5 * summary["rmse"].max()))
+            axes.yaxis.set_major_formatter("{x:g}")
+        elif column == "coverage":
+            axes.set_ylim(0, 1.03)
+            axes.axhline(0.95, color="black", linewidth=0.8)
+        else:
+            axes.axhline(0, color="black", linewidth=0.8)
         axes.set(xscale="log", xticks=SIZES, xticklabels=[f"{size:,}" for size in SIZES])
         axes.minorticks_off()
-        if column == "coverage":
-            axes.set_ylim(0, 1.03)
         if logger == loggers[-1]:
             axes.set_xlabel("Rows in the log")
     legend_beside(figure, lines)

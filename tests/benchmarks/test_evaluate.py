@@ -158,6 +158,14 @@ def test_the_interval_of_ips_reaches_over_the_weight_that_the_log_lacks(sign):
     assert result.value == pytest.approx(0.92 * sign) and result.low < sign < result.high
 
 
+def test_other_intervals_allow_for_a_deviation_in_what_the_lacking_weight_paid():
+    rows = np.arange(2_000)
+    log = Log(np.zeros(2_000), rows < 940, rows % 2, [0.5] * 2_000)
+    result = evaluate([0, 1], log, "snips")
+    margin = 1.96 * 0.5 / math.sqrt(940) + (1 - 0.94) * 0.5
+    assert (result.low, result.high) == pytest.approx((0.5 - margin, 0.5 + margin), abs=2e-4)
+
+
 def test_an_agent_is_not_judged_unawares_on_its_own_run():
     env, agent = (
         gym.make("SmoothBandit-v0", horizon=500),
