@@ -94,7 +94,7 @@ def command(
             factory, given = recipe.load()
             agent = factory(**arguments_from(factory, given, sizes, constants, seed))
             if training:
-                teach(agent, training.contexts, training.arms, training.rewards)
+                teach(agent, training)
             return evaluator.values(agent, estimators)
 
     values, failures = {}, {}

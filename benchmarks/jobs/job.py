@@ -84,8 +84,8 @@ class Job:
         parameters = plain({**defaults_of(factory), **arguments})
         agent = factory(**arguments)
         with threadpool_limits(1):  # Rounding must not depend on the number of cores.
-            if log := self.problem.warm_start:
-                teach(agent, log.contexts, log.arms, log.rewards)
+            if self.problem.warm_start:
+                teach(agent, self.problem.warm_start)
             result = run_with_progress(
                 agent, env, self.seed, False, advance, self.batch, self.delay, self.stop_after
             )

@@ -18,6 +18,7 @@ from smooth_bandit_agents.core.feedback import Feedback
 from smooth_bandit_env import BanditEnv
 from smooth_bandit_env.instance import Block
 
+from ..logs.log import Log
 from .ledger import Ledger
 from .recorder import Recorder
 
@@ -50,6 +51,7 @@ def in_batches(
     It is handed copies, since a view would lead it to the contexts to come.
     """
     batch, n_arms = feedback.batch, env.instance.n_arms
+    learns_batches = has_batch_method(agent, "update")
     for contexts, means, outcomes in _in_whole_batches(env.episode_blocks(), batch):
         n = len(contexts)
         turns = feedback.turns(contexts, np.empty(0), outcomes)
@@ -63,7 +65,7 @@ def in_batches(
             arms[start:stop] = _checked_arms(chosen, stop - start, n_arms)
             rewards[start:stop] = outcomes.take(first_arms[start:stop] + arms[start:stop])
             arrived = [column[due[start] : due[stop]] for column in log]
-            teach(agent, *arrived)
+            _update(agent, *arrived, together=learns_batches)
             start = stop
         ledger.add_pulls(means, arms)
         yield arms
@@ -107,9 +109,16 @@ def in_steps(
         yield np.array(arms, dtype=np.int64)
 
 
-def teach(agent: Any, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
-    """Give the agent copies of these pulls, by `update_batch` if it has that."""
-    if not has_batch_method(agent, "update"):
+def teach(agent: Any, log: Log) -> None:
+    """Update the agent with every decision of a log."""
+    _update(agent, log.contexts, log.arms, log.rewards, together=has_batch_method(agent, "update"))
+
+
+def _update(
+    agent: Any, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray, *, together: bool
+) -> None:
+    """Give the agent copies of these pulls: `together` by `update_batch`, or else by `update`."""
+    if not together:
         for x, arm, reward in zip(contexts, arms, rewards, strict=True):
             agent.update(x.copy(), int(arm), float(reward))
     elif len(arms):

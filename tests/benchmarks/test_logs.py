@@ -137,6 +137,7 @@ def test_a_file_with_names_for_arms_and_words_for_rewards(read):
     assert log.contexts[:, 0].tolist() == [0, 1, 0.25]
     assert log.transform({"age": 30, "city": "Oslo"}).tolist() == log.contexts[2].tolist()
     assert "'age', 'city'. Each must" in log.summary
+    assert read_log(log.to_frame()).propensities.tolist() == [0.5, None, 0.25]
 
 
 @pytest.mark.parametrize(
