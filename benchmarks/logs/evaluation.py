@@ -15,11 +15,11 @@ from smooth_bandit_env.checks import unknown, whole_number
 
 from . import support
 from .estimators import ESTIMATORS, NEED_A_MODEL, Rows
-from .interval import Interval, interval_of_mean
+from .interval import Interval, interval_of_mean, with_lacking_weight, with_unseen_rewards
 from .log import Log, checked_log, is_author, unpulled_arms
 from .policies import at_arms, probabilities_in_pieces
 from .replay import offered_rows, replay
-from .support import MAY_NOT_HOLD, UNSUPPORTED, Overlap
+from .support import FEW_ROWS, LEAST_DECIDING_TERMS, MAY_NOT_HOLD, UNSUPPORTED, Overlap
 
 if TYPE_CHECKING:
     from .models import RewardModel
@@ -161,6 +161,10 @@ class Evaluator:
         return estimated if known is None else np.where(np.ma.getmask(known), estimated, known)
 
     @cached_property
+    def _has_gaps(self) -> bool:
+        return support.has_hidden_gaps(self.log, self.propensities)
+
+    @cached_property
     def _reward_model(self) -> "RewardModel":
         from .models import RewardModel
 
@@ -187,29 +191,29 @@ class Evaluator:
         rows = Rows(log.rewards, weights, policy_means, logged_means)
         # An agent that still gives the log's own propensities has learnt nothing from it.
         own_log = OWN_LOG if is_author(log, policy) and not np.allclose(weights, 1) else ""
+        return {name: self._estimate(name, rows, overlap, own_log) for name in estimators}
 
-        values = {}
-        for name in estimators:
-            interval = interval_of_mean(ESTIMATORS[name](rows))
-            lack = support.lack_of_support(overlap, interval, log.rewards)
-            if name == "dm":
-                doubt = MODEL_ERROR
-            else:
-                doubt = "" if lack else support.rests_on_few(overlap, interval)
-                interval = support.with_lacking_weight(interval, overlap, name, log.rewards)
-            size = overlap.effective_sample_size
-            values[name] = self._value(name, interval, size, lack, doubt, own_log)
-        return values
+    def _estimate(self, name: str, rows: Rows, overlap: Overlap, own_log: str) -> PolicyValue:
+        interval, size = interval_of_mean(ESTIMATORS[name](rows)), overlap.effective_sample_size
+        spread = float(rows.rewards.std())
+        lack = support.lack_of_support(overlap, interval, spread)
+        if name == "dm":
+            return self._value(name, interval, size, lack, MODEL_ERROR, own_log)
+        doubt = "" if lack else support.doubt_of_interval(overlap, interval, spread, self._has_gaps)
+        interval = with_lacking_weight(interval, overlap.weights.mean, name, spread)
+        interval = with_unseen_rewards(interval, size, rows.rewards)
+        return self._value(name, interval, size, lack, doubt, own_log)
 
     def _by_replay(self, agent: Any) -> PolicyValue:
         log = self.log
         offered = offered_rows(self.propensities, self._seed)
         rewards = replay(agent, log, offered)
-        interval = interval_of_mean(rewards)
+        interval = with_unseen_rewards(interval_of_mean(rewards), len(rewards), log.rewards)
         n_arms = agent.n_arms if isinstance(agent, BaseAgent) else log.n_arms
         lack = support.lack_for_replay(log, n_arms, self.propensities, len(offered), len(rewards))
         own_log = OWN_LOG if is_author(log, agent) else ""
-        return self._value("replay", interval, len(rewards), lack, ONE_RUN, own_log)
+        doubt = FEW_ROWS if not lack and interval.deciding_terms < LEAST_DECIDING_TERMS else ""
+        return self._value("replay", interval, len(rewards), lack, doubt, ONE_RUN, own_log)
 
     def _value(self, estimator: str, interval: Interval, size: float, *caveats: str) -> PolicyValue:
         mean, low, high = interval[:3]

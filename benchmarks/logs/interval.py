@@ -50,6 +50,33 @@ def interval_of_mean(terms: np.ndarray) -> Interval:
     return symmetric.extended(shift * error)
 
 
+def with_lacking_weight(
+    interval: Interval, mean_weight: float, estimator: str, spread: float
+) -> Interval:
+    """The interval, widened for what the choices that the log lacks might have paid.
+
+    If the weights average less than 1, the rest may belong to choices too rare to have come up.
+    """
+    lacking = max(1 - mean_weight, 0)
+    if estimator == "ips":  # It takes them to pay nothing.
+        return interval.extended(lacking * interval.mean)
+    # The other estimators guess what they pay, and may be off by the rewards' spread.
+    return interval.extended(lacking * spread).extended(-lacking * spread)
+
+
+def with_unseen_rewards(interval: Interval, sample_size: float, rewards: np.ndarray) -> Interval:
+    """If every term was the same, as with no clicks, widen the interval by the rule of three.
+
+    What did not happen in n trials has a chance below 3 / n, with 95% confidence. That share of the
+    policy's choices may pay as little or as much as any row of the log.
+    """
+    if interval.deciding_terms or not sample_size:
+        return interval
+    share = min(3 / sample_size, 1)
+    least, most = (share * (float(end) - interval.mean) for end in (rewards.min(), rewards.max()))
+    return interval.extended(least).extended(most)
+
+
 @compiled(fastmath={"reassoc"})
 def _sums_of_powers(terms: np.ndarray, mean: float, unit: float) -> tuple[float, float, float]:
     """The sums of the deviations' second, third and fourth powers, in one pass."""

@@ -24,6 +24,14 @@ NEGLIGIBLE = 1e-9
 
 UNSUPPORTED = "The log cannot support this policy"
 MAY_NOT_HOLD = "The interval may not hold"
+FEW_ROWS = (
+    f"{MAY_NOT_HOLD}: fewer than {LEAST_DECIDING_TERMS} rows, with a rare reward or a large "
+    "weight, decide its width."
+)
+HIDDEN_GAPS = (
+    f"{MAY_NOT_HOLD}: the logging policy hardly ever makes some choices, and the log cannot show "
+    "whether this policy makes them."
+)
 
 
 class Overlap(NamedTuple):
@@ -47,6 +55,11 @@ class Overlap(NamedTuple):
         n = len(weights)
         too_rare = _share_too_rare(weights, propensities, max(RAREST_SHARE * n, 10.0))
         return cls(n, interval_of_mean(weights), too_rare, never_pulled)
+
+    @classmethod
+    def of_uniform_play(cls, propensities: np.ndarray, n_arms: int) -> "Overlap":
+        """Uniform play makes every choice, so its overlap shows whether the log lacks any."""
+        return cls.of((1 / n_arms) / propensities, propensities, 0.0)
 
     @property
     def effective_sample_size(self) -> float:
@@ -77,17 +90,20 @@ def _share_too_rare(weights: np.ndarray, propensities: np.ndarray, largest_weigh
     return total / len(weights)
 
 
-def lack_of_support(overlap: Overlap, interval: Interval, rewards: np.ndarray) -> str:
+def _matters(share: float, interval: Interval, spread: float) -> bool:
+    """Whether this share of the choices could move the estimate by a standard error.
+
+    Here and below, `spread` is the standard deviation of the log's rewards.
+    """
+    return share > NEGLIGIBLE and share * spread >= interval.standard_error
+
+
+def lack_of_support(overlap: Overlap, interval: Interval, spread: float) -> str:
     """Why the log cannot support the policy, or "" if no reason shows."""
-
-    def matters(share: float) -> bool:
-        """Whether this share of the choices could move the estimate by a standard error."""
-        return share > NEGLIGIBLE and share * rewards.std() >= interval.standard_error
-
-    if matters(overlap.never_pulled):
+    if _matters(overlap.never_pulled, interval, spread):
         share = _percent(overlap.never_pulled)
         return f"{UNSUPPORTED}: {share} of its choices are arms that no row pulled."
-    if matters(overlap.too_rare):
+    if _matters(overlap.too_rare, interval, spread):
         return (
             f"{UNSUPPORTED}: {_percent(overlap.too_rare)} of its choices are ones that the logging "
             "policy never or hardly ever makes in such contexts."
@@ -106,7 +122,7 @@ def lack_for_replay(
     log: Log, n_arms: int, propensities: np.ndarray, n_offered: int, n_played: int
 ) -> str:
     """Why the log cannot support replay, or "". An agent that learns may want any arm anywhere."""
-    uniform = Overlap.of(1 / (n_arms * propensities), propensities, 0.0)
+    uniform = Overlap.of_uniform_play(propensities, n_arms)
     if len(unpulled_arms(log, n_arms)) or uniform.mean_weight_is_off:
         return f"{UNSUPPORTED}: replay needs every arm to have a chance in every context."
     # Whatever the agent picks, an offered row has that arm with probability 1 / n_arms.
@@ -128,30 +144,25 @@ def _too_small(effective_sample_size: float) -> str:
     )
 
 
-def with_lacking_weight(
-    interval: Interval, overlap: Overlap, estimator: str, rewards: np.ndarray
-) -> Interval:
-    """The interval, widened for what the choices that the log lacks might have paid.
+def has_hidden_gaps(log: Log, propensities: np.ndarray) -> bool:
+    """Whether the logging policy hardly ever makes some choices, and the rows do not say which.
 
-    If the weights average less than 1, the rest may belong to choices too rare to have come up.
+    With two arms they do say: the arm that was not pulled had the rest of the probability.
     """
-    lacking = max(1 - overlap.weights.mean, 0)
-    if estimator == "ips":  # It takes them to pay nothing.
-        return interval.extended(lacking * interval.mean)
-    # The other estimators guess what they pay, and may be a standard deviation off.
-    margin = lacking * float(rewards.std())
-    return interval.extended(margin).extended(-margin)
+    n_pulled = log.n_arms - len(unpulled_arms(log, log.n_arms))
+    if n_pulled <= 2:
+        return False
+    uniform = Overlap.of_uniform_play(propensities, n_pulled)
+    return uniform.mean_weight_is_off or uniform.has_heavy_tail or uniform.too_rare > NEGLIGIBLE
 
 
-def rests_on_few(overlap: Overlap, interval: Interval) -> str:
-    if interval.deciding_terms >= LEAST_DECIDING_TERMS and not overlap.has_heavy_tail:
-        return ""
-    if interval.deciding_terms == 0:
-        return f"{MAY_NOT_HOLD}: the rows that count are all alike, so the noise is unknown."
-    return (
-        f"{MAY_NOT_HOLD}: fewer than {LEAST_DECIDING_TERMS} rows, with a rare reward or a large "
-        "weight, decide its width."
-    )
+def doubt_of_interval(overlap: Overlap, interval: Interval, spread: float, has_gaps: bool) -> str:
+    """Why the interval may not hold although the log seems to support the policy, or ""."""
+    if interval.deciding_terms < LEAST_DECIDING_TERMS or overlap.has_heavy_tail:
+        return FEW_ROWS
+    # The mean weight would not reveal that the log lacks this share of the policy's choices.
+    unnoticed = MEAN_WEIGHT_ERRORS * overlap.weights.standard_error
+    return HIDDEN_GAPS if has_gaps and _matters(unnoticed, interval, spread) else ""
 
 
 def _percent(share: float) -> str:

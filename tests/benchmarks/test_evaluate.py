@@ -143,6 +143,31 @@ def test_rare_rewards_get_a_caveat():
             assert evaluate([0.5, 0.5], clicks, "ips").supported
 
 
+@pytest.mark.parametrize("name", ["ips", "snips", "replay"])
+def test_with_no_click_the_interval_follows_the_rule_of_three(name):
+    arms = np.arange(600) % 2
+    log = Log(np.zeros(600), arms, arms, [0.5] * 600)  # Arm 0 never pays, in 300 rows.
+    always_0 = type("Always", (), {"act": lambda self, x: 0, "update": lambda self, *pull: None})
+    result = quietly(always_0(), log, name)
+    assert (result.low, result.high) == pytest.approx((0, 3 / 300))
+    assert "fewer than 10 rows" in str(result)
+
+
+def test_a_gap_that_no_row_reveals_gets_a_caveat():
+    """The logger never picks arm 2 at x < 0.3. The policy does, but only at x < 0.02."""
+    rng = np.random.default_rng(0)
+    x, rewards = rng.random(3_000), rng.random(3_000)
+    policy = np.eye(3)[np.where(x < 0.02, 2, 0)]
+    n_open = np.where(x < 0.3, 2, 3)
+    log = Log(x, rng.integers(n_open), rewards, 1 / n_open)
+    with pytest.warns(UserWarning, match="may not hold.*cannot show whether"):
+        assert evaluate(policy, log, "snips").supported
+    logging_policy = (np.arange(3) < n_open[:, None]) / n_open[:, None]
+    assert not evaluate(logging_policy, log, "snips").caveats
+    without_gaps = Log(x, rng.integers(3, size=3_000), rewards, [1 / 3] * 3_000, n_arms=4)
+    assert not evaluate(np.pad(policy, [(0, 0), (0, 1)]), without_gaps, "snips").caveats
+
+
 def test_a_few_large_weights_get_a_caveat_even_if_those_rows_paid_nothing():
     log = made_up(4_000)
     propensities, rewards = log.propensities.copy(), log.rewards.copy()
