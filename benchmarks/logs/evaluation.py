@@ -183,7 +183,7 @@ class Evaluator:
             never_pulled += probabilities[:, unpulled_arms(log, n_arms)].sum() / n
             if needs_model:
                 with threadpool_limits(1):  # Rounding must not depend on the number of cores.
-                    means = self._reward_model.predict(stretch, n_arms)
+                    means = self._reward_model.predict(stretch, wanted=probabilities > 0)
                 policy_means[stretch] = (probabilities * means).sum(axis=1)
                 logged_means[stretch] = at_arms(means, log.arms[stretch])
         weights = np.divide(agreements, self.propensities, out=agreements)

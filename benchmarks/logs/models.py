@@ -51,18 +51,20 @@ class RewardModel:
             self._models.append(models)
             self._mean_rewards.append(log.rewards[others].mean() if models else 0.0)
 
-    def predict(self, rows: slice, n_arms: int) -> np.ndarray:
-        """Each arm's mean reward at these rows of the log, shape (rows, n_arms).
+    def predict(self, rows: slice, wanted: np.ndarray) -> np.ndarray:
+        """The arms' mean rewards at these rows of the log, in the shape of `wanted`, (rows, arms).
 
-        An arm that the other folds never pulled gets their mean reward.
+        Only the wanted ones are predicted, which saves most of the time for a greedy policy. The
+        rest get the other folds' mean reward, and so does an arm that those folds never pulled.
         """
         contexts, folds = self._contexts[rows], self._folds[rows]
-        means = np.empty((len(contexts), n_arms))
-        for fold in np.unique(folds).tolist():
+        means = np.empty(wanted.shape)
+        for fold, models in enumerate(self._models):
             inside = np.flatnonzero(folds == fold)
             means[inside] = self._mean_rewards[fold]
-            for arm, model in self._models[fold].items():
-                means[inside, arm] = predict_rewards(model, contexts[inside])
+            for arm, model in models.items():
+                if len(asked := inside[wanted[inside, arm]]):
+                    means[asked, arm] = predict_rewards(model, contexts[asked])
         return means
 
 

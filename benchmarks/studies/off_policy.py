@@ -27,7 +27,7 @@ from ..specs.wrappers import bandit_of
 
 DIM, N_ARMS = 2, 3
 SIZES = (500, 2_000, 8_000)
-SEEDS = range(20_000, 20_600)
+SEEDS = range(30_000, 30_600)
 TRAINING_ROWS = 600
 TRUTH_CONTEXTS = 100_000
 REPLAYED_AGENTS = ("ucbogram", "greedy-linear")
