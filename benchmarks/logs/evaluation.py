@@ -1,5 +1,6 @@
 """`evaluate`: what a policy would have earned on the decisions of a log."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -75,11 +76,23 @@ class PolicyValue:
         return not any(caveat.startswith(UNSUPPORTED) for caveat in self.caveats)
 
     def __str__(self) -> str:
-        figures = (
-            f"{self.estimator}: {self.value:.4g} (95% interval {self.low:.4g} to {self.high:.4g}), "
+        value, interval = figures_of(self, least_digits=4)
+        line = (
+            f"{self.estimator}: {value} (95% interval {interval}), "
             f"effective sample {self.effective_sample_size:,.0f}"
         )
-        return "\n".join([figures, *self.caveats])
+        return "\n".join([line, *self.caveats])
+
+
+def figures_of(estimate: PolicyValue, least_digits: int) -> tuple[str, str]:
+    """The value and the interval as text, with enough digits to tell the interval's ends apart."""
+    digits, width = least_digits, estimate.high - estimate.low
+    if 0 < width < abs(estimate.value):
+        digits = max(digits, 2 + math.ceil(math.log10(abs(estimate.value) / width)))
+    return (
+        f"{estimate.value:.{digits}g}",
+        f"{estimate.low:.{digits}g} to {estimate.high:.{digits}g}",
+    )
 
 
 def evaluate(

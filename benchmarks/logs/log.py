@@ -107,10 +107,15 @@ class Log:
 
     def __getitem__(self, rows: slice | ArrayLike) -> "Log":
         index: Any = rows if isinstance(rows, slice) else np.asarray(rows)
+        if getattr(index, "ndim", 1) != 1:  # An IndexError would silently end `for row in log`.
+            raise TypeError(
+                "A log takes a slice, a mask or a list of rows, as in log[:1000]. For single "
+                "decisions, use zip(log.contexts, log.arms, log.rewards)."
+            )
         part = copy.copy(self)
         part.arms, part._author = self.arms[index], self._author  # A copy has no author.
-        if part.arms.ndim != 1 or not len(part):
-            raise IndexError("Select one or more rows, by a slice, a mask or a list: log[:1000].")
+        if not len(part):
+            raise IndexError(f"This selects none of the log's {len(self):,} rows, but needs one.")
         part.contexts, part.rewards = self.contexts[index], self.rewards[index]
         if self.propensities is not None:
             part.propensities = self.propensities[index]

@@ -283,6 +283,13 @@ def test_sharing_the_logging_policys_seed_does_not_pass_for_agreement():
     assert replayed.effective_sample_size == pytest.approx(1_000, abs=90) and replayed.supported
 
 
+def test_a_narrow_interval_around_a_large_value_is_printed_with_its_ends_apart():
+    log = Log(np.zeros(400), [0, 1] * 200, 1e6 + np.tile([0, 1, 1, 1], 100), [0.5] * 400)
+    assert "1000000.5 (95% interval 1000000.43 to 1000000.57)" in str(
+        evaluate([1, 0], log, "snips")
+    )
+
+
 def test_a_policy_that_never_agrees_has_no_value():
     log = Log(np.zeros(5), [1] * 5, [1] * 5, [1] * 5)
     assert math.isnan(quietly([1, 0], log, "snips").value)

@@ -45,8 +45,10 @@ def test_a_log_is_a_frozen_copy_that_can_be_sliced_and_pickled():
     part = log[log.rewards > 0]
     assert (part.propensities.tolist(), len(log[:1]), log[:1].n_arms) == ([0.5, 0.25], 1, 2)
     assert same(pickle.loads(pickle.dumps(part)), part)
-    with pytest.raises(IndexError, match="one or more rows"):
+    with pytest.raises(IndexError, match="none of the log's 3 rows"):
         log[3:]
+    with pytest.raises(TypeError, match="zip"):
+        list(log)
 
 
 def test_a_log_too_large_is_refused_before_it_is_made():

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 
-from ...logs.evaluation import PolicyValue
+from ...logs.evaluation import PolicyValue, figures_of
 from ...logs.log import Log
 from .building import NOTHING, Table
 
@@ -25,10 +25,9 @@ def policy_value_table(values: dict[str, list[PolicyValue]], log: Log, n_trained
     affected: dict[str, dict[str, None]] = defaultdict(dict)
     for agent, estimates in values.items():
         for estimate in estimates:
-            interval = f"{estimate.low:.5g} to {estimate.high:.5g}"
-            figures = [f"{estimate.value:.5g}", interval]
+            figures = figures_of(estimate, least_digits=5)
             if math.isnan(estimate.value):
-                figures = [NOTHING, NOTHING]
+                figures = NOTHING, NOTHING
             size = f"{estimate.effective_sample_size:,.0f}"
             rows.append([agent, estimate.estimator, *figures, size])
             doubt = "may not hold" if estimate.caveats else ""
