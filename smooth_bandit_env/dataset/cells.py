@@ -26,6 +26,7 @@ MISSING = frozenset({"", "?", "\\n", "-nan"}) | {
 MISSING_AMONG_NUMBERS = frozenset({"-", "--", "–", "—", ".", "none", "missing"})
 CODES = "a mix of whole numbers and text"
 MEASUREMENTS_AND_TEXT = "a mix of measurements and text"
+WITHOUT_UNIT = "Read without the unit after each number"
 
 _BOUND = re.compile(r"[<>≤≥]=? ?\d+|\d+ ?\+|(\d+[ _-]?(or[ _-])?)?(plus|more)", re.IGNORECASE)
 _PLAIN = re.compile(r"-?\d+(\.\d+)?([eE][+-]?\d+)?", re.ASCII)
@@ -272,7 +273,7 @@ def _numbers(
     if with_units and (found := _TRAILING_UNIT.search(texts[numbers.index(None)])):
         unit = found[1]
         if all(is_gap(t) or t.endswith(unit) for t in texts) and None not in read(decimal, unit):
-            return list(read(decimal, unit)), "Read without the unit after each number"
+            return list(read(decimal, unit)), WITHOUT_UNIT
     return numbers, ""
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..checks import MAX_ARMS
-from .cells import as_number, is_gap, parse_column, tidy
+from .cells import WITHOUT_UNIT, as_number, is_gap, parse_column, tidy
 from .limits import check_size
 from .table import Table, as_array, check_same_order
 from .wording import EVALUATE, REWARDS, listing
@@ -110,12 +110,16 @@ def _check_arms(count: int) -> None:
 
 
 def read_numbers(table: Table, name: str, cells: pd.Series, what: str = "reward") -> np.ndarray:
-    """A column's numbers, with NaN where one is missing. True and yes are 1, false and no are 0."""
+    """A column's numbers, with NaN where one is missing. True and yes are 1, false and no are 0.
+
+    Unlike a feature, they are not rescaled, so a unit that is dropped may change their meaning.
+    """
     column = parse_column(name, cells, table.decimal, textual=True)
     if column.words is not None:
         cells = cells.astype(object).map(lambda cell: TRUTH.get(tidy(cell).lower(), cell))
         column = parse_column(name, cells, table.decimal, textual=True)
-    if column.words is not None:
+    has_unit = column.rule == WITHOUT_UNIT
+    if column.words is not None or (has_unit and what == "propensity"):
         texts = ((row, tidy(cell)) for row, cell in cells.dropna().items())
         row, text = next(
             (row, text)
@@ -128,7 +132,12 @@ def read_numbers(table: Table, name: str, cells: pd.Series, what: str = "reward"
         )
     if column.doubt:
         table.doubts.append(column.doubt)
-    if column.rule:
+    if has_unit:
+        table.doubts.append(
+            f"Column {name!r} was read without the unit after each number. To be sure of the "
+            "rewards, write them as plain numbers, all in one unit."
+        )
+    elif column.rule:
         table.notes.append(f"{column.rule}: {name!r}.")
     return column.values
 

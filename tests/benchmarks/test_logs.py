@@ -172,6 +172,13 @@ def test_a_wrong_cell_is_refused_with_its_row(read, row, message):
         read("x,arm,reward,propensity", "0.1,0,1,0.5", row, "0.7,1,0,0.5")
 
 
+def test_a_suffix_is_never_dropped_in_silence_from_a_propensity_or_a_reward(read):
+    with pytest.raises(ValueError, match=r"Row 2.*the propensity '1/2' is not a number"):
+        read("x,arm,reward,propensity", "0.1,0,1,1/2", "0.7,1,0,1/2")
+    with pytest.warns(UserWarning, match="'reward' was read without the unit"):
+        assert read("x,arm,reward", "0.1,0,3k", "0.7,1,5k").rewards.tolist() == [3, 5]
+
+
 def test_the_logged_columns_must_exist_and_are_no_features(read):
     lines = "x,action,reward", "0.1,0,1", "0.7,1,0"
     with pytest.raises(ValueError, match="--arm"):
