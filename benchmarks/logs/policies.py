@@ -39,7 +39,7 @@ def probabilities_in_pieces(
                 f"{probabilities.shape}."
             )
         check_arms_match(probabilities.shape[1], log)
-        if (wrong := _first_wrong_row(probabilities)) >= 0:
+        if (wrong := first_wrong_row(probabilities)) >= 0:
             raise ValueError(
                 f"The policy's probabilities for row {rows.start + wrong} (counting from 0) are "
                 f"{probabilities[wrong]}. They must be at least 0, and sum to 1."
@@ -133,7 +133,7 @@ def at_arms(values: np.ndarray, arms: np.ndarray) -> np.ndarray:
 
 
 @compiled()
-def _first_wrong_row(probabilities: np.ndarray) -> int:
+def first_wrong_row(probabilities: np.ndarray) -> int:
     """The first row that is not a distribution, or -1."""
     for row in range(len(probabilities)):
         total = least = 0.0

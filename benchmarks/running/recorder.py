@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from smooth_bandit_agents.core.batch_methods import has_probabilities
 
 from ..logs.log import Log, check_log_size, note_author
+from ..logs.policies import first_wrong_row
 from ..specs.wrappers import sizes_of
 
 
@@ -36,10 +37,10 @@ class Recorder:
         self._contexts[self._n_rows] = np.ravel(x)
         if self.has_propensities:
             self._policy = np.array(self._agent.probabilities(np.array([x])), np.float64)
-            if self._policy.shape != (1, self._n_arms):
+            if self._policy.shape != (1, self._n_arms) or first_wrong_row(self._policy) == 0:
                 raise ValueError(
-                    f"For one context, probabilities must return shape (1, {self._n_arms}), but "
-                    f"returned {self._policy.shape}. check_agent tests this method."
+                    f"For one context, probabilities must return shape (1, {self._n_arms}) and sum "
+                    f"to 1, but returned {self._policy}. check_agent tests this method."
                 )
 
     def after_step(self, arm: int, reward: Any) -> None:

@@ -99,11 +99,17 @@ def test_a_users_agent_gives_propensities_only_if_it_has_probabilities():
         def probabilities(self, contexts):
             return [[1.0, 0.0]] * len(contexts)
 
+    class Scores(Alternating):
+        def probabilities(self, contexts):
+            return np.ones((len(contexts), 2))
+
     env = gym.make("SmoothBandit-v0", horizon=6)
     assert run(Alternating(), env, log=True).log.propensities is None
     assert run(Knowing(), env, batch=4, log=True).log.propensities.tolist() == [1] * 6
     with pytest.raises(ValueError, match=r"Row 1.*check_agent"):
         run(Wrong(), env, log=True)
+    with pytest.raises(ValueError, match="sum to 1"):
+        run(Scores(), env, log=True)
 
 
 @pytest.mark.parametrize("saved", ["frame", "log.csv", "log.parquet"])

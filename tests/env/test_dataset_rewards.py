@@ -142,7 +142,8 @@ def test_cells_as_people_write_them(tmp_path):
     (tmp_path / "t.csv").write_text(
         "x;a;b;c;d\n1,5;TRUE;yes;50%;-1,5 kg\n2,5;FALSE;No;7%;2 kg\n3,5;TRUE;1;0%;0,25 kg\n"
     )
-    read = instance(None, "d,a,b,c", path=tmp_path / "t.csv")
+    with pytest.warns(UserWarning, match="'d' was read without the unit"):
+        read = instance(None, "d,a,b,c", path=tmp_path / "t.csv")
     assert read.rewards.tolist() == [[-1.5, 1, 1, 0.5], [2, 0, 0, 0.07], [0.25, 1, 1, 0]]
     assert (read.features, read.classes) == (("x",), ("d", "a", "b", "c"))
     np.testing.assert_array_equal(instance(X, R > 0.5).rewards, R > 0.5)
