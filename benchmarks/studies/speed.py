@@ -18,6 +18,7 @@ from ..comparison import compare
 from ..logs.evaluation import evaluate
 from ..logs.log import Log
 from ..running.episode import run
+from ..running.loops import teach
 from ..specs.envs import make_env
 from ..specs.recipes import build_agent
 from ..specs.wrappers import bandit_of
@@ -220,6 +221,17 @@ def _alone(env: str, steps: int) -> list[float]:
     )
 
 
+def judge_long_log(n_rows: int) -> int:
+    """Log uniform play, judge a greedy agent on it by "dr", and return the log's size in bytes."""
+    env = make_env(WAVE2, n_rows)
+    log = run(build_agent("uniform", env, 0), env, log=True).log
+    assert log is not None
+    agent = build_agent("linucb", env, 0)
+    teach(agent, log[:100])
+    evaluate(agent, log[100:], "dr")
+    return 8 * n_rows * (log.dim + 3)
+
+
 def long_rows(scale: float) -> Iterator[Row]:
     """The longest run, peak memory, the widest problem, and the gain from a second process."""
     short, long, wide = (int(steps * scale) for steps in (1e7, 1e9, 1e6))
@@ -229,6 +241,12 @@ def long_rows(scale: float) -> Iterator[Row]:
     yield Row(work, f"{peak / 1e9:.2f} GB", "0.5 GB", peak / 0.5e9, 1)
     _, peak = _alone("SmoothBandit-v0:dim=5", wide)
     yield Row(f"smooth-bandit, d=5, T={wide:,}", f"{peak / 1e9:.2f} GB", "2 GB", peak / 2e9, 1)
+
+    n_rows = max(1_000, short)
+    size, peak = _in_new_python(
+        f"from {__name__} import *; print(judge_long_log({n_rows}), peak_bytes())"
+    )
+    yield Row(f"log and judge {n_rows:,} rows", f"{peak / 1e9:.2f} GB", "the log", peak / size, 4)
 
     steps = max(10, int(1_000 * scale))
     (taken,) = _least_seconds(_running("auto-smooth", steps, WIDEST), repeats=1)
