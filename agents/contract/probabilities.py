@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.batch_methods import has_probabilities
-from ..core.weights import SUM_TOLERANCE
 from .optional_methods import N_POINTS, takes_one_context
 from .subject import STEPS, ContractError, Game, Shape, Subject
 
@@ -89,6 +88,8 @@ def _forecasts(subject: Subject, shape: Shape, stages: tuple[int, ...]) -> Itera
 
 
 def _ask(agent: Any, contexts: np.ndarray, n_arms: int) -> np.ndarray:
+    from ..core.distributions import first_wrong_row  # Numba is slow to import.
+
     given = f"for contexts of shape {contexts.shape} and {n_arms} arms"
     try:
         claimed = np.array(agent.probabilities(contexts.copy()), np.float64)
@@ -96,11 +97,9 @@ def _ask(agent: Any, contexts: np.ndarray, n_arms: int) -> np.ndarray:
         raise OtherPurpose(f"raised {error!r} {given}") from error
     if claimed.shape != (len(contexts), n_arms):
         raise OtherPurpose(f"returned shape {claimed.shape} {given}")
-    totals = claimed.sum(axis=1, keepdims=True)
-    is_distribution = (claimed.min(axis=1) >= -1e-12) & (abs(totals[:, 0] - 1) <= SUM_TOLERANCE)
-    if not is_distribution.all():
-        raise OtherPurpose(f"returned the row {claimed[~is_distribution][0]}, not a distribution")
-    return claimed.clip(0) / totals
+    if (wrong := first_wrong_row(claimed)) >= 0:
+        raise OtherPurpose(f"returned the row {claimed[wrong]}, not a distribution")
+    return claimed.clip(0) / claimed.sum(axis=1, keepdims=True)
 
 
 def _disagreement(forecasts: list[Forecast]) -> str | None:

@@ -3,9 +3,6 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-# Probabilities that were rounded, or computed in single precision, do not sum to exactly 1.
-SUM_TOLERANCE = 1e-3
-
 
 def normalised(weights: np.ndarray) -> np.ndarray:
     """The weights, scaled so that each row sums to 1."""

@@ -174,6 +174,10 @@ class Evaluator:
         return estimated if known is None else np.where(np.ma.getmask(known), estimated, known)
 
     @cached_property
+    def _reward_spread(self) -> float:
+        return float(self.log.rewards.std())
+
+    @cached_property
     def _has_gaps(self) -> bool:
         return support.has_hidden_gaps(self.log, self.propensities)
 
@@ -208,7 +212,7 @@ class Evaluator:
 
     def _estimate(self, name: str, rows: Rows, overlap: Overlap, own_log: str) -> PolicyValue:
         interval, size = interval_of_mean(ESTIMATORS[name](rows)), overlap.effective_sample_size
-        spread = float(rows.rewards.std())
+        spread = self._reward_spread
         lack = support.lack_of_support(overlap, interval, spread)
         if name == "dm":
             return self._value(name, interval, size, lack, MODEL_ERROR, own_log)

@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from smooth_bandit_agents.core.checks import fits_in_memory
+from smooth_bandit_agents.core.reward_size import LARGEST as LARGEST_REWARD
 from smooth_bandit_env.checks import MAX_ARMS, whole_number
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# These two limits keep the square of a weighted reward from overflowing.
+# With the limit on rewards, this keeps the square of a weighted reward from overflowing.
 LEAST_PROPENSITY = 1e-30
-LARGEST_REWARD = 1e100
 # A probability that was computed in single precision may be above 1 by this much.
 ROUNDING = 1e-6
 

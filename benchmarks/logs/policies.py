@@ -7,9 +7,10 @@ import numpy as np
 
 from smooth_bandit_agents.core.base import BaseAgent
 from smooth_bandit_agents.core.batch_methods import has_probabilities
+from smooth_bandit_agents.core.distributions import first_wrong_row
 from smooth_bandit_agents.core.frozen_policy import stand_in
 from smooth_bandit_agents.core.jit import compiled
-from smooth_bandit_agents.core.weights import SUM_TOLERANCE, certain
+from smooth_bandit_agents.core.weights import certain
 
 from ..running.frozen import frozen_policy
 from .log import Log
@@ -130,16 +131,3 @@ def at_arms(values: np.ndarray, arms: np.ndarray) -> np.ndarray:
     for row in range(len(arms)):
         picked[row] = values[row, arms[row]]
     return picked
-
-
-@compiled()
-def first_wrong_row(probabilities: np.ndarray) -> int:
-    """The first row that is not a distribution, or -1."""
-    for row in range(len(probabilities)):
-        total = least = 0.0
-        for arm in range(probabilities.shape[1]):
-            total += probabilities[row, arm]
-            least = min(least, probabilities[row, arm])
-        if not (least >= -1e-12 and abs(total - 1) <= SUM_TOLERANCE):
-            return row
-    return -1

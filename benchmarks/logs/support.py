@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smooth_bandit_agents.core.distributions import SUM_TOLERANCE
 from smooth_bandit_agents.core.jit import compiled
-from smooth_bandit_agents.core.weights import SUM_TOLERANCE
 
 from .interval import Interval, interval_of_mean
 from .log import Log, unpulled_arms

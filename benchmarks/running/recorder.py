@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from smooth_bandit_agents.core.batch_methods import has_probabilities
+from smooth_bandit_agents.core.distributions import first_wrong_row
 
 from ..logs.log import Log, check_log_size, note_author
-from ..logs.policies import first_wrong_row
 from ..specs.wrappers import sizes_of
 
 

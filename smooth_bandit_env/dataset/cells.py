@@ -33,7 +33,7 @@ _PLAIN = re.compile(r"-?\d+(\.\d+)?([eE][+-]?\d+)?", re.ASCII)
 _WHOLE = re.compile(r"([+-]?\d+)([.,]0*)?", re.ASCII)
 _FORMULA_ERROR = re.compile(r"#[A-Z/0]+[!?]|#{2,}|Err:\d+")
 _UNIT = re.compile(r"^([+-]?)[$€£¥] ?| ?[$€£¥%]$")
-_TRAILING_UNIT = re.compile(r"\d ?([^\d\s.,][^\s]*)$")
+TRAILING_UNIT = re.compile(r"\d ?([^\d\s.,][^\s]*)$")
 _NUMBER = {
     mark: re.compile(
         rf"[+-]?((\d+|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?"
@@ -112,6 +112,15 @@ class Column:
         return f"Row {self.rows[position]}, column {self.name!r}"
 
 
+def factorized(name: str, cells: pd.Series) -> tuple[np.ndarray, list]:
+    """Each cell's place among the distinct cells, or -1 for a null; and those distinct cells."""
+    try:
+        codes, distinct = pd.factorize(cells)
+    except TypeError:
+        raise ValueError(f"Column {name!r} holds lists: give each number a column.") from None
+    return codes, distinct.tolist()
+
+
 def parse_column(
     name: str, cells: pd.Series, decimal: str, *, mixed: bool = False, textual: bool = False
 ) -> Column:
@@ -130,11 +139,8 @@ def parse_column(
             places, ids = pd.factorize(cells, sort=True)
             return Column(name, np.where(places < 0, np.nan, places), ids.tolist(), cells.index)
         return Column(name, values, None, cells.index)
-    try:
-        codes, distinct = pd.factorize(cells)
-    except TypeError:
-        raise ValueError(f"Column {name!r} holds lists: give each number a column.") from None
-    texts = [tidy(cell) for cell in distinct.tolist()]
+    codes, distinct = factorized(name, cells)
+    texts = [tidy(cell) for cell in distinct]
     counts = np.bincount(codes + 1, minlength=len(texts) + 1)[1:]
 
     def spread(entries: list, words: list | None, rule: str, flaw: str = "") -> Column:
@@ -270,7 +276,7 @@ def _numbers(
     other = "," if decimal == "." else "."
     if None not in read(other):
         return list(read(other)), f"Read with the decimal mark {other!r}"
-    if with_units and (found := _TRAILING_UNIT.search(texts[numbers.index(None)])):
+    if with_units and (found := TRAILING_UNIT.search(texts[numbers.index(None)])):
         unit = found[1]
         if all(is_gap(t) or t.endswith(unit) for t in texts) and None not in read(decimal, unit):
             return list(read(decimal, unit)), WITHOUT_UNIT

@@ -5,18 +5,24 @@ Each kind has two steps. `read` turns new cells into values like those of a pars
 """
 
 import math
-import re
 from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from .cells import Column, as_number, is_gap, looks_numeric, parse_column, tidy
+from .cells import (
+    TRAILING_UNIT,
+    Column,
+    as_number,
+    factorized,
+    is_gap,
+    looks_numeric,
+    parse_column,
+    tidy,
+)
 from .scaling import UNIT_SCALE, Scale
 from .wording import listing
-
-_UNIT_AFTER_DIGITS = re.compile(r"\d ?([^\d\s.,]\S*)$")
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,7 @@ class NumberCoder:
         if cells.dtype.kind in "biuf":
             values = cells.to_numpy(np.float64, na_value=np.nan)
         else:
-            codes, distinct = _factorized(self.name, cells)
+            codes, distinct = factorized(self.name, cells)
             numbers = [self._number(cell) for cell in distinct]
             if None in numbers:
                 code = numbers.index(None)
@@ -108,7 +114,7 @@ class CategoryCoder:
 
     def read(self, cells: pd.Series, doubts: list[str]) -> np.ndarray:
         """Each cell's place in `words`. An unseen category counts as missing, and adds a doubt."""
-        codes, distinct = _factorized(self.name, cells)
+        codes, distinct = factorized(self.name, cells)
         places = self._places(distinct)
         if unseen := [code for code, place in enumerate(places) if place is None]:
             doubts.append(
@@ -161,15 +167,6 @@ def _mark_and_unit(column: Column, cells: pd.Series, decimal: str) -> tuple[str,
         if as_number(text, decimal) is None:
             if looks_numeric(text):
                 return "," if decimal == "." else ".", ""
-            if unit := _UNIT_AFTER_DIGITS.search(text):
+            if unit := TRAILING_UNIT.search(text):
                 return decimal, unit[1]
     return decimal, ""
-
-
-def _factorized(name: str, cells: pd.Series) -> tuple[np.ndarray, list]:
-    """Each cell's place among the distinct cells, or -1 for a null; and those distinct cells."""
-    try:
-        codes, distinct = pd.factorize(cells)
-    except TypeError:
-        raise ValueError(f"Column {name!r} holds lists: give each number a column.") from None
-    return codes, distinct.tolist()
