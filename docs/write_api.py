@@ -24,6 +24,7 @@ LEFT_OUT = (
     "draw_block",
     "draw_blocks",
     "episode_blocks",
+    "latest_phase",
     "stepped_uniform_regret",
 )
 

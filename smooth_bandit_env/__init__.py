@@ -3,6 +3,7 @@
 from .certificate import Certificate
 from .env import BanditEnv
 from .instance import Instance
+from .phases import Phases
 from .registry import register_all
 from .vector import BanditVectorEnv
 from .verification import verify
@@ -14,6 +15,7 @@ __all__ = [
     "Certificate",
     "EpisodeRegret",
     "Instance",
+    "Phases",
     "make_sb3_vec_env",
     "verify",
 ]

@@ -10,6 +10,7 @@ import numpy as np
 
 from .checks import MAX_HORIZON, unknown, whole_number
 from .instance import Block, Instance
+from .phases import phase_start, phases_by_start
 
 if TYPE_CHECKING:
     from .picture import Canvas
@@ -109,13 +110,27 @@ class BanditEnv(gym.Env[np.ndarray, Any]):
             return None
         waiting = self._steps < self.horizon
         context = self._block.contexts[self._steps - self._start] if waiting else None
-        return self._canvas.frame(context)
+        return self._frame(self._steps, context)
 
-    @functools.cached_property
-    def _canvas(self) -> "Canvas":
+    def latest_phase(self) -> Instance:
+        """The phase of the waiting context, or else of the last step. Most envs have only one."""
+        return phases_by_start(self.instance)[self._phase_start(self._steps)]
+
+    def _phase_start(self, step: int) -> int:
+        return phase_start(self.instance, min(step, self.horizon - 1))
+
+    def _frame(self, step: int, context: np.ndarray | None) -> np.ndarray:
         from .picture import Canvas
 
-        return Canvas(self.instance)
+        start = self._phase_start(step)
+        if start not in self._canvases:
+            self._canvases[start] = Canvas(phases_by_start(self.instance)[start])
+        return self._canvases[start].frame(context)
+
+    @functools.cached_property
+    def _canvases(self) -> dict[int, "Canvas"]:
+        """Those that have been drawn, by the first step of their phase."""
+        return {}
 
     def episode_blocks(self) -> Iterator[Block]:
         """The fast path: use up a freshly reset episode in blocks of what `step` would serve."""

@@ -17,6 +17,7 @@ ENTRY_POINTS = {
     "SmoothBandit-v0": "families.smooth:make",
     "SmoothBanditField-v0": "families.field:make",
     "SmoothBanditIndex-v0": "families.index:make",
+    "SmoothBanditDrift-v0": "families.drift:make",
     "SmoothBanditBumps-v0": "families.bumps:make",
     "SmoothBanditIrregularBumps-v0": "families.irregular_bumps:make",
     "SmoothBanditCusp-v0": "families.cusp:make",

@@ -121,8 +121,9 @@ class BanditVectorEnv(VectorEnv):
         if self.render_mode is None:
             gym.logger.warn("Nothing to render: pass render_mode='rgb_array'.")
             return None
-        waiting = zip(self._waiting(), ~self._over, strict=True)
-        return tuple(self.envs[0]._canvas.frame(x if shown else None) for x, shown in waiting)
+        steps = self._stop_steps - (self._stop_rows - self._rows)
+        waiting = zip(steps.tolist(), self._waiting(), self._over, strict=True)
+        return tuple(self.envs[0]._frame(step, None if over else x) for step, x, over in waiting)
 
     def _waiting(self) -> np.ndarray:
         return self._contexts.take(self._rows, axis=0)

@@ -16,7 +16,7 @@ from ..instance import Instance
 from ..noise import Noise
 from ..registry import environment
 from .common import instance_rng, random_order, random_signs, read_only
-from .density import Ramp
+from .density import Density, Ramp
 from .field_means import FieldMeans, Waists, Warp
 from .spline import Spline, control_points
 
@@ -30,6 +30,7 @@ CORNER, ROUGHEST_CORNER = 1.3, 4.5
 BEND_DEVIATION, MOST_BEND = 0.08, 0.15
 JITTER_DEVIATION, MOST_JITTER_SLOPE = 0.08, 0.6
 FINEST_LAP = 8  # In cells of the spline.
+FACE_CLEARANCE = 0.005  # The least distance of a face from a tie, where ties are 1 apart.
 WAIST_BINS = 2**16
 # The support is whole beyond this distance from a tie, where neighbouring ties are 1 apart.
 WAIST_LENGTH, HARD_MARGIN = 0.25, 0.1
@@ -47,10 +48,10 @@ class FieldInstance(FieldMeans):
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the recipe, since the splines take megabytes."""
         shape = (self.dim, self.n_arms, self.beta, self.alpha)
-        return _rebuilt, (*shape, self.instance_seed, self.density, self.noise)
+        return _rebuilt, (*shape, self.instance_seed, self.density, self.noise, self.slide)
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=8)
 def _rebuilt(*recipe: Any) -> FieldInstance:
     """Every run unpickles its env, and a field cannot change, so consecutive runs may share it."""
     return build(*recipe)
@@ -62,10 +63,14 @@ def build(
     beta: float,
     alpha: float,
     instance_seed: int,
-    density: Ramp,
+    density: Density,
     noise: Noise,
+    slide: float = 0.0,
 ) -> FieldInstance:
-    """From checked parameters. The profile goes round the arms once in each lap."""
+    """From checked parameters. The profile goes round the arms once in each lap.
+
+    `slide` moves every arm's region along the laps, by that many times its own width.
+    """
     rng = instance_rng(instance_seed, family=9)
     warp = _warp(rng, dim, beta, alpha)
     cells, degree = _cells(dim, beta), math.ceil(beta)
@@ -79,11 +84,15 @@ def build(
     first, last = np.interp([0, 1], positions, laps)
     laps = (laps - first) / (last - first) * round((last - first) / cells)
 
-    # Two arms tie where `ties` is whole. Both faces of the cube lie halfway between ties.
+    # Two arms tie where `ties` is whole. Both faces of the cube lie halfway between ties,
+    # unless they are slid. A tie on a face would leave an arm a region of no width.
     per_lap = 2 if n_arms == 2 else 2 * n_arms
+    at_faces = 0.5 + slide * per_lap / n_arms
+    if abs(at_faces - round(at_faces)) < FACE_CLEARANCE:
+        at_faces = round(at_faces) + FACE_CLEARANCE
     # An angle that turns back can graze a tie, so it does so only where bends cannot be as rough.
     folds = beta < 1 or (beta == 1 and dim == 1)
-    ties = 0.5 + per_lap * (laps + _jitter(rng, laps, beta, cells, folds))
+    ties = at_faces + per_lap * (laps + _jitter(rng, laps, beta, cells, folds))
     if folds:  # Keep the broken line's corners off the ties, or a stripe could be any width.
         room = np.minimum(0.1, per_lap * JITTER_DEVIATION * (cells * scales) ** -beta)
         offset = ties - np.rint(ties)
@@ -93,8 +102,8 @@ def build(
 
     widths = _widths(profile, per_lap, dim, beta, alpha)
     support = None if widths is None else Waists(warp, read_only(widths))
-    shape = (dim, n_arms, beta, alpha)
-    return FieldInstance(*shape, instance_seed, density, warp, profile, phases, support, noise)
+    recipe = (dim, n_arms, beta, alpha, instance_seed, density)
+    return FieldInstance(*recipe, warp, profile, phases, support, noise, slide)
 
 
 def _cells(dim: int, beta: float) -> int:
@@ -173,7 +182,8 @@ def _widths(
     return np.minimum(1, nearest / WAIST_LENGTH) ** ((alpha - 1) / (dim - 1))
 
 
-def _checked(dim: int, n_arms: int, beta: float, alpha: float) -> tuple[int, int, float, float]:
+def checked_shape(dim: int, n_arms: int, beta: float, alpha: float) -> tuple[int, int, float, float]:
+    """The sizes and exponents, refused with the reason if no field has them."""
     limits: tuple[tuple[Any, ...], ...] = (
         (whole_number, "dim", dim, 1, MAX_DIM, "Above that, no run resolves the roughness."),
         (whole_number, "n_arms", n_arms, 2, MAX_ARMS, "More would crowd the finest stripes."),
@@ -227,5 +237,5 @@ def make(
         >>> instance.mean_rewards([[0.2, 0.7]]).shape, instance.certificate.alpha_attained
         ((1, 2), True)
     """
-    shape = _checked(dim, n_arms, beta, alpha)
+    shape = checked_shape(dim, n_arms, beta, alpha)
     return build(*shape, instance_seed, Ramp(density_ratio), Noise(noise, noise_scale)), horizon

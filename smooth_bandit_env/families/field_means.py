@@ -8,7 +8,7 @@ from ..grid import bin_of
 from ..instance import Instance
 from ..noise import Noise
 from .common import as_contexts, in_batches
-from .density import Ramp
+from .density import Density
 from .spline import Spline
 
 
@@ -71,12 +71,13 @@ class FieldMeans(Instance):
     beta: float
     alpha: float
     instance_seed: int
-    density: Ramp
+    density: Density
     warp: Warp = field(repr=False)
     profile: Spline = field(repr=False)
     phases: np.ndarray = field(repr=False)
     support: Waists | None = field(default=None, repr=False)
     noise: Noise = field(default_factory=Noise)
+    slide: float = 0.0
 
     def mean_rewards(self, contexts: np.ndarray) -> np.ndarray:
         return in_batches(lambda x: self.means_at(self.warp(x)), as_contexts(contexts, self.dim))

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..certificate import Certificate
 from ..checks import real_number, unknown, whole_number
+from ..phases import Phases, phases_by_start
 from .checked import Checked
-from .report import Report
+from .report import Report, ReportOfPhases
 
 MOST_NUMBERS = 2 * 10**7  # In the sample of contexts and their means.
 FEWEST_SAMPLES, MOST_SAMPLES = 4_000, 10**7
@@ -40,7 +41,7 @@ def verify(
     refutation can be trusted, and a pass is evidence only.
 
     Args:
-        instance: An instance, or an env that holds one.
+        instance: An instance, or an env that holds one. Each phase of `Phases` is tested in turn.
         certificate: Tested in place of the instance's own.
         samples: The number of contexts to draw; every search grows with it. It is lowered to keep
             samples·(dim + n_arms) within 2·10⁷.
@@ -49,7 +50,8 @@ def verify(
 
     Returns:
         A report that prints as a table. It has `ok` and `failed_assumptions`, and `report["L"]`
-        has one constant's `claimed`, `measured` and `witness`, a context of length dim.
+        has one constant's `claimed`, `measured` and `witness`, a context of length dim. For
+        `Phases`, write `report.phases[0]["L"]`.
 
     Example:
         >>> import gymnasium as gym
@@ -64,6 +66,12 @@ def verify(
         raise TypeError(f"verify takes a bandit env or its instance, not {instance!r}.")
     if isinstance(instance, type):
         raise TypeError(f"verify takes an instance, not its class: pass {instance.__name__}().")
+    if isinstance(instance, Phases):
+        reports = {
+            start: verify(phase, certificate, samples=samples, seed=seed, **claims)
+            for start, phase in phases_by_start(instance).items()
+        }
+        return ReportOfPhases.of(reports)
     certificate = certificate or instance.certificate
     instance = Checked(instance)
     samples = whole_number("samples", samples, FEWEST_SAMPLES, MOST_SAMPLES)

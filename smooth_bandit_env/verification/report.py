@@ -89,5 +89,30 @@ class Report:
         return "\n".join([header, *map(str, self.checks), verdict])
 
 
+@dataclass(frozen=True)
+class ReportOfPhases(Report):
+    """A report for each phase, and the step at which each begins. `ok` speaks for them all."""
+
+    phases: tuple[Report, ...]
+    starts: tuple[int, ...]
+
+    @classmethod
+    def of(cls, by_start: dict[int, Report]) -> "ReportOfPhases":
+        checks = tuple(check for report in by_start.values() for check in report.checks)
+        return cls(checks, tuple(by_start.values()), tuple(by_start))
+
+    def __getitem__(self, constant: str) -> Check:
+        raise KeyError(f"Each phase has its own {constant}: write report.phases[0][{constant!r}].")
+
+    def __str__(self) -> str:
+        tables = [
+            f"Phase {number}, from step {start:,}\n{report}"
+            for number, (start, report) in enumerate(zip(self.starts, self.phases, strict=True))
+        ]
+        refuted = [str(number) for number, report in enumerate(self.phases) if not report.ok]
+        verdict = f"Refuted in phase {', '.join(refuted)}." if refuted else "No phase was refuted."
+        return "\n\n".join([*tables, f"{verdict} The paper's theorems assume a single phase."])
+
+
 def _row(*cells: str) -> str:
     return "{:<12}  {:<8}  {:>9}  {:>9}  {:<8}  {}".format(*cells).rstrip()
