@@ -22,10 +22,10 @@ from .jobs.reuse import Reuse
 from .jobs.runner import Runner
 from .jobs.worker import WorkerConfig
 from .logs.log import Log
-from .records import Failure, Outcome, RunRecord
+from .records import Batch, Failure, Outcome, RunRecord
 from .reports.summary_files import summary_files
 from .results import Results
-from .running.episode import checked_schedule
+from .running.schedule import checked_batch, feedback_for
 from .specs.lineup import Seeds, check_size, problems_of, recipes_of, seeds_for
 from .specs.problem import Problem
 from .specs.recipes import AgentRecipe
@@ -48,7 +48,7 @@ def compare(
     *,
     horizon: int | None = None,
     seeds: int | Iterable[int] = 10,
-    batch: int = 1,
+    batch: int | Iterable[int] | str = 1,
     delay: int = 0,
     warm_start: Log | None = None,
     tune: bool = False,
@@ -74,7 +74,7 @@ def compare(
         horizon: Steps per run. By default each env's own.
         seeds: A count, or the seeds themselves. A seed picks the stream, not the instance. A count
             starts from 0, or from 1,000 times `instance_seed` if the envs have several of those.
-        batch, delay: When rewards reach the agents, as in `run`.
+        batch, delay: When rewards reach the agents, as in `run`. A list is one schedule, of steps.
         warm_start: A `Log`. Before each run, the agent is updated with all its decisions, which
             count towards neither the horizon nor the regret.
         tune: Whether to tune each agent whose class has a `tuning_grid`, and each sweep, for each
@@ -105,8 +105,9 @@ def compare(
         reported = with_warm_start(reported, warm_start)
         problems = list(reported)
     tuning = tuning_seeds(tune, tune_seeds, reported)
+    batch = checked_batch(batch)
     for problem in problems:
-        batch, delay = checked_schedule(batch, delay, problem.sizes)
+        delay = feedback_for(batch, delay, problem.sizes).delay
 
     store = None if out is None else Store(out)
     isolated = bool(isolate or jobs > 1 or scheduler or time_limit)
@@ -155,7 +156,7 @@ def _tune_and_play(
     rows: Rows,
     tuning: Seeds,
     reported: Seeds,
-    schedule: tuple[int, int],
+    schedule: tuple[Batch, int],
     gather: Callable[[str, list[JobGroup]], dict[JobGroup, list[Outcome]]],
 ) -> list[Outcome]:
     """The failures of tuning, and then each row's outcome on each env and reported seed."""

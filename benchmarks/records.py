@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
+# A batch's size, the steps at which batches begin, or "geometric:M".
+Batch = int | tuple[int, ...] | str
+
 COLUMNS = (
     "env",
     "agent",
@@ -41,7 +44,7 @@ class RunRecord:
         env_parameters, agent_parameters: Every parameter, defaults included.
         filled: The agent's parameters that came from the instance's declared constants.
         versions: The libraries that the run used, and under `source` a digest of our own code.
-        batch, delay: The schedule on which rewards reached the agent.
+        batch, delay: The schedule on which rewards reached the agent. A list of steps is a tuple.
         floor: The least regret that any agent can expect on this kind of instance, if known.
         uniform_regret: Uniform play's expected regret on this run's contexts, if known.
         tuning_grid: If the agent was tuned, the values tried for each parameter. The chosen ones
@@ -49,6 +52,7 @@ class RunRecord:
         outdated: Whether the folder holds a later version of this agent or env under its name.
         imports: The user's modules that the run imported although no import statement names them.
         warm_start: How many logged decisions the agent learnt from before it played.
+        change_steps: The steps at which a new phase of the env began.
     """
 
     env: str
@@ -64,7 +68,7 @@ class RunRecord:
     agent_parameters: dict[str, Any] = field(repr=False)
     filled: list[str] = field(repr=False)
     versions: dict[str, str] = field(repr=False, compare=False)
-    batch: int = 1
+    batch: Batch = 1
     delay: int = 0
     floor: float | None = field(default=None, repr=False)
     uniform_regret: float | None = field(default=None, repr=False)
@@ -72,6 +76,7 @@ class RunRecord:
     outdated: bool = False
     imports: Sequence[dict[str, str]] = field(default=(), repr=False, compare=False)
     warm_start: int = field(default=0, repr=False)
+    change_steps: tuple[int, ...] = field(default=(), repr=False)
 
     @property
     def inferior_rate(self) -> float:
@@ -95,7 +100,7 @@ class Failure:
     seed: int
     traceback: str
     horizon: int = 0
-    batch: int = 1
+    batch: Batch = 1
     delay: int = 0
     outdated: bool = False
     tuning: bool = False

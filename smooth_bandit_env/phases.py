@@ -68,7 +68,8 @@ class Phases(Instance):
         declared = [phase.declared_constants() for phase in self.phases]
 
         def all_agree_on(name: str) -> bool:
-            return all(np.array_equal(each.get(name), declared[0].get(name)) for each in declared)
+            values: list[Any] = [each.get(name) for each in declared]
+            return all(np.array_equal(value, values[0]) for value in values)
 
         shared = {}
         for name, value in declared[0].items():

@@ -1,5 +1,7 @@
 """When rewards reach an agent, and a stretch of play laid out in arrays for the fast path."""
 
+import bisect
+import sys
 from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
@@ -28,18 +30,40 @@ class Turns(NamedTuple):
 class Feedback:
     """The schedule of one episode's rewards, and the pulls whose rewards are still on their way.
 
-    The pull at step t, from 0, arrives just before the first step that is a multiple of `batch`
-    and at least t + 1 + `delay`.
+    A batch begins at each multiple of `batch`, or, if that is a tuple, at each of its steps. The
+    pull at step t, from 0, arrives just before the first such step that is at least
+    t + 1 + `delay`.
     """
 
-    def __init__(self, batch: int = 1, delay: int = 0) -> None:
+    def __init__(self, batch: int | tuple[int, ...] = 1, delay: int = 0) -> None:
         self.batch, self.delay = batch, delay
+        self._grid = np.array([0, *batch]) if isinstance(batch, tuple) else np.empty(0, np.int64)
         self._steps = 0
         self._waiting: deque[tuple[np.ndarray, ...]] = deque()  # contexts, arms and rewards
 
+    @property
+    def most_waiting(self) -> int:
+        """A bound on the number of pulls that are kept at one time."""
+        if isinstance(self.batch, tuple):
+            return int(np.diff(self._grid).max(initial=0)) + self.delay
+        return self.batch + self.delay
+
+    def batch_around(self, step: int) -> tuple[int, int]:
+        """The first step of this step's batch, and of the next; `sys.maxsize` if there is none."""
+        if not isinstance(self.batch, tuple):
+            first = step // self.batch * self.batch
+            return first, first + self.batch
+        place = bisect.bisect_right(self.batch, step)
+        following = self.batch[place] if place < len(self.batch) else sys.maxsize
+        return self._grid.item(place), following
+
     def arrived(self, step: int) -> int:
         """How many pulls have arrived when this step is played."""
-        return max(step // self.batch * self.batch - self.delay, 0)
+        return max(self.batch_around(step)[0] - self.delay, 0)
+
+    def will_arrive(self, step: int) -> bool:
+        """Whether any batch begins late enough to bring the pull at this step."""
+        return step < self.arrived(sys.maxsize)
 
     def turns(self, contexts: np.ndarray, draws: np.ndarray, outcomes: np.ndarray) -> Turns:
         """The next steps, after the waiting pulls that arrive during them. Play them all."""
@@ -51,14 +75,17 @@ class Feedback:
         earlier = self._take(min(due.item(-1), start - before))
         log = [np.concatenate(part) for part in zip(*earlier, new, strict=True)] if earlier else new
         # Views, so they will hold the arms and rewards once these steps are played.
-        if still_out := min(n, self._steps - self.arrived(self._steps)):
+        still_out = min(n, self._steps - self.arrived(self._steps))
+        if still_out and self.will_arrive(start):
             self._waiting.append(tuple(column[-still_out:] for column in log))
         return Turns(log[0], log[1], log[2], draws, outcomes, due)
 
     def _arrivals(self, start: int, n: int) -> np.ndarray:
         """`arrived` at steps start, ..., start + n."""
         steps = np.arange(start, start + n + 1)
-        if self.batch > 1:
+        if isinstance(self.batch, tuple):
+            steps = self._grid[self._grid.searchsorted(steps, side="right") - 1]
+        elif self.batch > 1:
             steps = steps // self.batch * self.batch
         return np.maximum(steps - self.delay, 0) if self.delay else steps
 

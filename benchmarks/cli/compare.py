@@ -13,10 +13,10 @@ from smooth_bandit_agents.registry import AGENTS
 from ..comparison import RunsFailed, compare, write_summary_files
 from ..jobs.cluster import SchedulerLost
 from ..jobs.inspection import refusal
-from ..records import Failure
+from ..records import Batch, Failure
 from ..reports.tables.terminal import show_results
 from ..results import Results
-from ..running.episode import checked_schedule
+from ..running.schedule import feedback_for
 from ..specs.lineup import problems_of
 from ..specs.problem import Problem
 from ..specs.recipes import AgentRecipe
@@ -79,8 +79,10 @@ INTERRUPTED = 130
     "--batch",
     "batches",
     multiple=True,
-    type=options.Count(),
-    help="Deliver rewards only every N steps.",
+    type=options.Batches(),
+    metavar="WHEN",
+    help="Deliver rewards only every N steps, or at the steps '[100,1000,4000]', or in M batches "
+    "on a geometric grid: geometric:M.",
 )
 @click.option(
     "--delay",
@@ -123,7 +125,7 @@ def command(
     columns: str | None,
     horizons: tuple[int, ...],
     seeds: int | None,
-    batches: tuple[int, ...],
+    batches: tuple[Batch, ...],
     delays: tuple[int, ...],
     warm_start: str | None,
     pool: bool | None,
@@ -174,7 +176,7 @@ def command(
     problems = list(itertools.chain(*by_horizon))
     schedules = list(dict.fromkeys(itertools.product(batches or [1], delays or [0])))
     for problem, (batch, delay) in itertools.product(problems, schedules):
-        checked_schedule(batch, delay, problem.sizes)
+        feedback_for(batch, delay, problem.sizes)
     for problem in by_horizon[0]:
         if problem.summary:
             click.echo(problem.summary.partition("\n")[0] if suite else problem.summary)

@@ -1,5 +1,6 @@
 """Options that several subcommands share, and where their plots go."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,31 @@ class Count(click.ParamType):
             kind = "a positive whole number" if self.least else "0 or a positive whole number"
             self.fail(f"{value!r} is not {kind} such as 5000 or 1e6.", param, ctx)
         return int(number)
+
+
+class Batches(click.ParamType):
+    """A batch's size, a list of steps, or geometric:M."""
+
+    name = "batch"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        from ..running.schedule import checked_batch
+
+        text = str(value).strip()
+        items = [item for item in text.strip("[]").split(",") if item.strip()]
+        # The commas of 1,000 or 2,500 separate thousands. Those of 100,1000 cannot.
+        is_number = re.fullmatch(r"\d+(,\d{3})+", text)
+        if is_number and int(items[0]) < int(items[1]):
+            note = f"--batch {text} is read as one number. For a list of steps, write '[{text}]'."
+            click.echo(note, err=True)
+        if text.startswith("[") or ("," in text and not is_number):
+            value = [Count(least=0).convert(item, param, ctx) for item in items]
+        elif not text[:1].isalpha():
+            value = Count().convert(text, param, ctx)
+        try:
+            return checked_batch(value)
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
 
 
 jobs = click.option(

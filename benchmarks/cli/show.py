@@ -20,7 +20,8 @@ def command(specs: tuple[str, ...], out: Path) -> None:
     """Draw an env's means, best-arm regions and support.
 
     Above two dimensions the picture is a slice. Several SPECs, or a sweep such as
-    'SmoothBandit-v0:beta=1|2|3', give a gallery of regions. Your own is my_env.py:make:hills=3.
+    'SmoothBandit-v0:beta=1|2|3', give a gallery of regions. Your own is my_env.py:make:hills=3. An
+    env with phases gets a panel for each of up to twelve, with dots for a sample of its contexts.
     """
     from ..reports.figures.instance_picture import gallery_figure, instance_figure
     from ..specs.envs import make_env

@@ -23,6 +23,7 @@ def command(specs: tuple[str, ...], claim: str | None, samples: int, seed: int) 
     from smooth_bandit_env import verify
     from smooth_bandit_env.checks import unknown
     from smooth_bandit_env.families.bump_instance import BumpInstance
+    from smooth_bandit_env.phases import phases_by_start
     from smooth_bandit_env.verification import CLAIMS
 
     from ..specs.envs import make_env
@@ -42,7 +43,8 @@ def command(specs: tuple[str, ...], claim: str | None, samples: int, seed: int) 
         report = verify(instance, samples=samples, seed=seed, **claims)
         refuted |= not report.ok
         click.echo(f"{name}\n{report}")
-        if instance.certificate is not None and not instance.certificate.alpha_attained:
+        certificates = [phase.certificate for phase in phases_by_start(instance).values()]
+        if any(claimed and not claimed.alpha_attained for claimed in certificates):
             click.echo("The certificate's alpha is only a bound on the margin exponent.")
         if isinstance(instance, BumpInstance):
             construction = instance.construction

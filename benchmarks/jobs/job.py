@@ -13,8 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from smooth_bandit_agents.core.randomness import AGENT_STREAM, global_randomness
 from smooth_bandit_agents.core.sources import package_sources
+from smooth_bandit_env.phases import phases_by_start
 
-from ..records import Failure, Outcome, RunRecord
+from ..records import Batch, Failure, Outcome, RunRecord
 from ..running.episode import run_with_progress
 from ..running.loops import teach
 from ..specs.parameters import defaults_of, plain
@@ -45,7 +46,7 @@ class Job:
     agent: AgentRecipe
     problem: Problem
     seed: int
-    batch: int = 1
+    batch: Batch = 1
     delay: int = 0
     stop_after: int | None = None
 
@@ -94,6 +95,7 @@ class Job:
         # Like uniform play's regret, the floor is unknown under a wrapper that may change regret.
         # Nor does it hold for an agent that has seen a log.
         floor_holds = result.uniform_regret is not None and not self.problem.warm_start
+        instance = bandit_of(env).instance
         return RunRecord(
             env=self.problem.label,
             agent=self.agent.label,
@@ -111,9 +113,8 @@ class Job:
             batch=self.batch,
             delay=self.delay,
             warm_start=self.problem.logged_rows,
-            floor=plain(bandit_of(env).instance.regret_floor(result.horizon))
-            if floor_holds
-            else None,
+            floor=plain(instance.regret_floor(result.horizon)) if floor_holds else None,
+            change_steps=tuple(s for s in phases_by_start(instance) if 0 < s < result.horizon),
             uniform_regret=result.uniform_regret,
         )
 

@@ -27,7 +27,10 @@ INCIDENTAL |= {"__annotations__", "_cloudpickle_submodules", "_cached_spec"}
 # Whatever the agent and the env are, these modules decide a run's figures too.
 EPISODE_MODULES = (
     "smooth_bandit_agents.core.feedback",
-    *(f"smooth_bandit_benchmarks.running.{name}" for name in ("episode", "ledger", "loops")),
+    *(
+        f"smooth_bandit_benchmarks.running.{name}"
+        for name in ("episode", "ledger", "loops", "schedule")
+    ),
 )
 
 

@@ -14,6 +14,7 @@ from collections.abc import Hashable, Iterable, Iterator
 from pathlib import Path
 
 from ..records import Outcome, RunRecord
+from ..running.schedule import feedback_for
 from ..storage.listing import Listing
 from ..storage.store import Store
 from ..user_code.sources import text_digest
@@ -140,7 +141,8 @@ def _identity(group: JobGroup) -> Hashable:
 
 def _replay_of(job: Job, runs: list[RunRecord]) -> Job:
     """The job that plays the start of the first of these runs again."""
-    least = LEAST_REPLAYED_STEPS + job.batch + job.delay  # The agent must get some rewards.
+    waiting = feedback_for(job.batch, job.delay, job.problem.sizes).most_waiting
+    least = LEAST_REPLAYED_STEPS + waiting  # The agent must get some rewards.
     steps = max(least, math.ceil(REPLAYED_SHARE * len(runs) * job.problem.horizon))
     return dataclasses.replace(job, seed=runs[0].seed, stop_after=min(steps, job.problem.horizon))
 

@@ -1,7 +1,7 @@
 """One agent on one env, for one episode."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,20 +10,18 @@ import numpy as np
 
 from smooth_bandit_agents.core.base import BaseAgent
 from smooth_bandit_agents.core.batch_methods import has_batch_method
-from smooth_bandit_agents.core.checks import fits_in_memory
-from smooth_bandit_agents.core.feedback import Feedback
 from smooth_bandit_agents.core.protocol import Agent
-from smooth_bandit_env.checks import whole_number
 from smooth_bandit_env.env import is_plain
 
 from ..logs.log import Log
-from ..specs.wrappers import Sizes, bandit_of, keeps_regret, sizes_of
+from ..records import Batch
+from ..specs.wrappers import bandit_of, keeps_regret, sizes_of
 from .ledger import Ledger
 from .loops import in_batches, in_blocks, in_steps
 from .recorder import Recorder
+from .schedule import checked_batch, feedback_for
 
 MAX_RECORDED_STEPS = 10**9
-MAX_BATCH = MAX_DELAY = 10**8
 # What Python spends on a waiting pull beside its numbers, when they are not kept in arrays.
 BYTES_PER_STEPPED_PULL = 250
 
@@ -74,14 +72,14 @@ def run(
     seed: int | None = 0,
     record: bool = False,
     *,
-    batch: int = 1,
+    batch: int | Iterable[int] | str = 1,
     delay: int = 0,
     log: bool = False,
 ) -> RunResult:
     """Play one episode.
 
-    A built-in agent plays in compiled blocks, and pulls exactly the arms that stepping would. With
-    `batch` above 1, your own agent's `act_batch` and `update_batch` are used if it has them.
+    A built-in agent plays in compiled blocks, and pulls exactly the arms that stepping would. In
+    batches, your own agent's `act_batch` and `update_batch` are used if it has them.
     Otherwise, and on an env with added wrappers, the agent is stepped through Gymnasium.
 
     Args:
@@ -89,9 +87,11 @@ def run(
         env: What `gym.make` returned, with any wrappers.
         seed: Picks the env's stream of contexts and rewards. The agent has a seed of its own.
         record: Whether to keep every arm, in the result's `arms`.
-        batch, delay: The pull at step t, from 0, reaches the agent just before the first step that
-            is a multiple of `batch` and at least t + 1 + `delay`. A reward due after the horizon
-            never arrives. Each is at most 10^8, and the waiting pulls may take 4 GiB.
+        batch: The steps, counted from 0, just before which all rewards so far arrive. A number
+            stands for its multiples, a list gives the steps, and "geometric:M" makes M batches
+            whose ends grow geometrically. Rewards after the last such step never arrive.
+        delay: The pull at step t waits for the first of those steps that is at least
+            t + 1 + `delay`. The waiting pulls may take 4 GiB.
         log: Whether to keep every decision, in the result's `log`. It has propensities if the
             agent has `probabilities`. Your own agent then acts by `act`, never by `act_batch`.
 
@@ -102,6 +102,7 @@ def run(
         >>> run(agent, env, seed=0, record=True, batch=100).arms.shape
         (1000,)
     """
+    batch = checked_batch(batch)
     return run_with_progress(agent, env, seed, record, lambda steps: None, batch, delay, log=log)
 
 
@@ -111,7 +112,7 @@ def run_with_progress(
     seed: int | None,
     record: bool,
     advance: Callable[[int], None],
-    batch: int = 1,
+    batch: Batch = 1,
     delay: int = 0,
     stop_after: int | None = None,
     log: bool = False,
@@ -124,7 +125,7 @@ def run_with_progress(
     _check_pairing(agent, env)
     if record and bandit.horizon > MAX_RECORDED_STEPS:
         raise ValueError(f"record=True keeps at most {MAX_RECORDED_STEPS:,} arms: drop it.")
-    feedback = Feedback(*checked_schedule(batch, delay, sizes_of(env)))
+    feedback = feedback_for(batch, delay, sizes_of(env))
     recorder = Recorder(agent, env) if log else None
     started = time.perf_counter()
     ledger, pulled = Ledger(bandit.horizon), []
@@ -132,10 +133,10 @@ def run_with_progress(
     if is_plain(env) and _plays_blocks(agent, batch):
         stretches, stepped = in_blocks(agent, bandit, feedback, ledger, recorder), False
     # A log needs each pull's probability when it is made, which `act_batch` would hide.
-    elif is_plain(env) and batch > 1 and has_batch_method(agent, "act") and not log:
+    elif is_plain(env) and batch != 1 and has_batch_method(agent, "act") and not log:
         stretches, stepped = in_batches(agent, bandit, feedback, ledger), False
     else:
-        checked_schedule(batch, delay, sizes_of(env), BYTES_PER_STEPPED_PULL)
+        feedback = feedback_for(batch, delay, sizes_of(env), BYTES_PER_STEPPED_PULL)
         stretches, stepped = in_steps(agent, env, x, feedback, ledger, recorder), True
     for arms in stretches:
         advance(len(arms))
@@ -161,17 +162,6 @@ def run_with_progress(
         uniform_regret=uniform,
         log=recorder.log() if recorder else None,
     )
-
-
-def checked_schedule(batch: int, delay: int, sizes: Sizes, overhead: int = 0) -> tuple[int, int]:
-    """Refuse a schedule whose waiting pulls, with `overhead` bytes each, would not fit."""
-    batch = whole_number("batch", batch, 1, MAX_BATCH)
-    delay = whole_number("delay", delay, 0, MAX_DELAY)
-    dim, _, horizon = sizes
-    waiting = min(batch + delay, horizon)
-    n_bytes = waiting * (2 * 8 * (dim + 2) + overhead)  # Twice: they are copied as they arrive.
-    fits_in_memory(n_bytes, f"{waiting:,} waiting pulls", "Use a smaller batch or delay.")
-    return batch, delay
 
 
 def _check_pairing(agent: Any, env: gym.Env) -> None:
@@ -202,6 +192,6 @@ def _check_pairing(agent: Any, env: gym.Env) -> None:
             )
 
 
-def _plays_blocks(agent: Any, batch: int) -> bool:
+def _plays_blocks(agent: Any, batch: Batch) -> bool:
     methods = ("act", "update") if batch == 1 else ("act", "update", "act_batch", "update_batch")
     return isinstance(agent, BaseAgent) and agent.keeps_built_in(*methods)

@@ -5,7 +5,7 @@ their arms.
 """
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import gymnasium as gym
@@ -50,9 +50,8 @@ def in_batches(
 
     It is handed copies, since a view would lead it to the contexts to come.
     """
-    batch, n_arms = feedback.batch, env.instance.n_arms
-    learns_batches = has_batch_method(agent, "update")
-    for contexts, means, outcomes in _in_whole_batches(env.episode_blocks(), batch):
+    n_arms, learns_batches = env.instance.n_arms, has_batch_method(agent, "update")
+    for contexts, means, outcomes in _in_whole_batches(env, feedback):
         n = len(contexts)
         turns = feedback.turns(contexts, np.empty(0), outcomes)
         log, due = (turns.contexts, turns.arms, turns.rewards), turns.due
@@ -60,7 +59,8 @@ def in_batches(
         first_arms = np.arange(0, outcomes.size, n_arms)
         start = 0
         while start < n:
-            stop = min(n, start + batch - (ledger.steps + start) % batch)
+            _, next_batch = feedback.batch_around(ledger.steps + start)
+            stop = min(n, next_batch - ledger.steps)
             chosen = agent.act_batch(contexts[start:stop].copy())
             arms[start:stop] = _checked_arms(chosen, stop - start, n_arms)
             rewards[start:stop] = outcomes.take(first_arms[start:stop] + arms[start:stop])
@@ -81,7 +81,7 @@ def in_steps(
 ) -> Iterator[np.ndarray]:
     """Any agent on any env, through Gymnasium's `step`, from the first context `x`."""
     at_once = (feedback.batch, feedback.delay) == (1, 0)
-    learns_batches = feedback.batch > 1 and has_batch_method(agent, "update")
+    learns_batches = feedback.batch != 1 and has_batch_method(agent, "update")
     waiting: deque[tuple[np.ndarray, int, Any]] = deque()
     over = False
     while not over:
@@ -98,7 +98,8 @@ def in_steps(
             if at_once:
                 agent.update(pulled_at, int(arm), reward)
             else:
-                waiting.append((pulled_at, int(arm), reward))
+                if feedback.will_arrive(step):
+                    waiting.append((pulled_at, int(arm), reward))
                 if count := feedback.arrived(step + 1) - feedback.arrived(step):
                     _deliver(agent, [waiting.popleft() for _ in range(count)], learns_batches)
             arms.append(arm)
@@ -148,18 +149,16 @@ def _checked_arms(chosen: Any, n: int, n_arms: int) -> np.ndarray:
         raise ValueError(f"act_batch returned a wrong arm. {error}") from None
 
 
-def _in_whole_batches(blocks: Iterable[Block], batch: int) -> Iterator[Block]:
-    """The same steps, cut between batches where the env would cut through one."""
-    if batch > MAX_WHOLE_BATCH:
-        yield from blocks
-        return
-    rest = None
-    for block in blocks:
-        if rest is not None:
-            block = Block(*map(np.concatenate, zip(rest, block, strict=True)))
-        whole = len(block.contexts) // batch * batch
-        if whole:
-            yield Block(*(array[:whole] for array in block))
-        rest = Block(*(array[whole:] for array in block))
-    if rest is not None and len(rest.contexts):
-        yield rest
+def _in_whole_batches(env: BanditEnv, feedback: Feedback) -> Iterator[Block]:
+    """The env's steps, cut between batches where the env would cut through one."""
+    held, drawn = None, 0
+    for block in env.episode_blocks():
+        drawn += len(block.contexts)
+        if held is not None:
+            block = Block(*map(np.concatenate, zip(held, block, strict=True)))
+        first, following = feedback.batch_around(drawn)
+        can_wait = drawn < env.horizon and min(following, env.horizon) - first <= MAX_WHOLE_BATCH
+        ready = len(block.contexts) - (drawn - first if can_wait else 0)
+        if ready:
+            yield Block(*(array[:ready] for array in block))
+        held = Block(*(array[ready:] for array in block))

@@ -8,9 +8,10 @@ import gymnasium as gym
 import numpy as np
 
 from smooth_bandit_agents.core.randomness import global_randomness
-from smooth_bandit_env import BanditEnv, BanditVectorEnv
+from smooth_bandit_env import BanditEnv, BanditVectorEnv, Instance
 from smooth_bandit_env.checks import whole_number
 from smooth_bandit_env.env import is_plain
+from smooth_bandit_env.phases import phases_by_start
 
 from ..specs.envs import make_env
 from ..specs.wrappers import bandit_of, only_watches
@@ -56,7 +57,7 @@ def policy_regret(
 
 
 def _in_blocks(choose: Policy, env: gym.Env, steps: int, seed: int) -> float:
-    fresh = BanditEnv(bandit_of(env).instance, steps)
+    fresh = BanditEnv(_only_phase(env), steps)
     fresh.reset(seed=seed)
     total, n_arms = 0.0, fresh.instance.n_arms
     for contexts, means, _ in fresh.episode_blocks():
@@ -72,8 +73,7 @@ def _in_blocks(choose: Policy, env: gym.Env, steps: int, seed: int) -> float:
 
 def _through_wrappers(choose: Policy, env: Any, steps: int, seed: int) -> float:
     """The policy's total regret on a copy of the env, which is stepped through its wrappers."""
-    instance = bandit_of(env).instance
-    left_out: dict[int, Any] = {id(instance): instance}
+    left_out: dict[int, Any] = {id(bandit_of(env).instance): _only_phase(env)}
     layer = env
     while isinstance(layer, gym.Wrapper):
         left_out[id(getattr(layer, "results_writer", None))] = None  # A Monitor's log file.
@@ -111,9 +111,19 @@ def _single_env(env: Any) -> tuple[Any, Any]:
     return _first_of(env.get_attr("unwrapped")), normalizer
 
 
+def _only_phase(env: gym.Env) -> Instance:
+    first, *later = phases_by_start(bandit_of(env).instance).values()
+    if later:
+        raise ValueError(
+            "This env changes, so a policy has another regret in each phase. Score it on one, as "
+            "in BanditEnv(env.unwrapped.instance.phases[-1])."
+        )
+    return first
+
+
 def _first_of(envs: list[Any]) -> Any:
-    points = bandit_of(envs[0]).instance.sample_contexts(8, np.random.default_rng(0))
-    instances = {id(instance := bandit_of(env).instance): instance for env in envs}
+    points = _only_phase(envs[0]).sample_contexts(8, np.random.default_rng(0))
+    instances = {id(instance := _only_phase(env)): instance for env in envs}
     first, *others = (instance.mean_rewards(points) for instance in instances.values())
     if not all(np.allclose(first, means) for means in others):
         raise ValueError("These envs have different means. Score the policy on each in turn.")

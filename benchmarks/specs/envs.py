@@ -13,6 +13,7 @@ from smooth_bandit_agents.core.signatures import asked_for, refuse_unknown_param
 from smooth_bandit_env import BanditEnv, Instance
 from smooth_bandit_env.checks import MAX_ARMS, MAX_DIM, unknown, whole_number
 from smooth_bandit_env.noise import as_noise
+from smooth_bandit_env.phases import phases_by_start
 from smooth_bandit_env.registry import ENTRY_POINTS
 
 from ..user_code.importing import importing, keep_importable
@@ -133,7 +134,11 @@ def check_instance(env: gym.Env) -> None:
     """Compiled agents trust a stream, so a slip in a user's instance must show here."""
     if bandit_of(env).spec is not None:  # A registered id checks its own parameters.
         return
-    instance = bandit_of(env).instance
+    for phase in phases_by_start(bandit_of(env).instance).values():
+        _check_draws(phase)
+
+
+def _check_draws(instance: Instance) -> None:
     dim, n_arms = instance.dim, instance.n_arms
     try:
         contexts, means, _ = instance.draw_block(0, 0, CHECKED_STEPS)

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 from gymnasium.envs.registration import load_env_creator
 
+from smooth_bandit_env.phases import phases_by_start
+
 from ..jobs.key import digest, key_of
 from ..logs.log import Log
 from ..user_code.importing import importing
@@ -116,7 +118,8 @@ def _payload_that_remakes(
 ) -> Payload | None:
     """A payload of the env's spec, or None if the spec does not give the same env twice."""
     code = code or UserCode()
-    code.add([type(bandit_of(env).instance).__module__])
+    phases = phases_by_start(instance := bandit_of(env).instance).values()
+    code.add([type(part).__module__ for part in (instance, *phases)])
     try:
         (remade := _EnvSpec(spec, horizon, _sample_of(env))).make()
     except Exception:
@@ -125,7 +128,8 @@ def _payload_that_remakes(
 
 
 def _sample_of(env: gym.Env) -> str:
-    return digest(list(bandit_of(env).instance.draw_block(0, 0, SAMPLED_STEPS)))
+    phases = phases_by_start(bandit_of(env).instance).items()
+    return digest([(start, *phase.draw_block(0, 0, SAMPLED_STEPS)) for start, phase in phases])
 
 
 def _parameters(env: gym.Env, given: dict[str, Any]) -> dict[str, Any]:

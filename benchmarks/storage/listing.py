@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..records import Failure, Outcome
+from ..records import Batch, Failure, Outcome
 
 # What a run takes to be the current version of an agent, an env or a file.
 Versions = dict[Hashable, str | None]
@@ -23,7 +23,7 @@ class Listing:
     horizon: int
     fingerprint: str
     seeds: list[int]
-    batch: int = 1
+    batch: Batch = 1
     delay: int = 0
     warm_start: int = 0
     tuning: bool = False

@@ -200,9 +200,11 @@ def _written(path: Path) -> int:
 def _build(kind: Any, content: Any) -> Any:
     """A dataclass from the fields that it knows; None if one that it needs is missing."""
     try:
-        return kind(
-            **{f.name: content[f.name] for f in dataclasses.fields(kind) if f.name in content}
-        )
+        known = {f.name: content[f.name] for f in dataclasses.fields(kind) if f.name in content}
+        for name in ("batch", "change_steps"):  # JSON has turned these tuples into lists.
+            if isinstance(known.get(name), list):
+                known[name] = tuple(known[name])
+        return kind(**known)
     except TypeError:
         return None
 

@@ -182,7 +182,9 @@ def _widths(
     return np.minimum(1, nearest / WAIST_LENGTH) ** ((alpha - 1) / (dim - 1))
 
 
-def checked_shape(dim: int, n_arms: int, beta: float, alpha: float) -> tuple[int, int, float, float]:
+def checked_shape(
+    dim: int, n_arms: int, beta: float, alpha: float
+) -> tuple[int, int, float, float]:
     """The sizes and exponents, refused with the reason if no field has them."""
     limits: tuple[tuple[Any, ...], ...] = (
         (whole_number, "dim", dim, 1, MAX_DIM, "Above that, no run resolves the roughness."),

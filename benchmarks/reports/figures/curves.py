@@ -26,6 +26,7 @@ from .style import (
 LOG_AXES_BEYOND = 12
 BAND_WORDS = {"se": "mean ± s.e.", "ci": "mean, 95% band", "range": "mean, range", "none": "mean"}
 FLOOR_LEGEND = "Floor at T, for the mean over signs"
+CHANGE_LEGEND = "The env changes"
 SHARED_LUCK = "(shared seeds: bands may be too narrow)"
 MARKER_SPACING = 0.22  # As a share of the panel's diagonal.
 
@@ -64,7 +65,7 @@ def regret_figure(
         options.size,
     )
     lines: dict[Entrant, Line2D] = {}
-    floors = {}
+    marks = {}
     for contest, axes in zip(shown, panels, strict=True):
         drawn = {
             entrant: _draw_curve(axes, contest, entrant, everyone.index(entrant), options.bands)
@@ -73,14 +74,16 @@ def regret_figure(
         }
         lines |= drawn
         if contest.floor:
-            floors[FLOOR_LEGEND] = axes.axhline(contest.floor, color="black", linewidth=0.8)
+            marks[FLOOR_LEGEND] = axes.axhline(contest.floor, color="black", linewidth=0.8)
+        for step in contest.change_steps:
+            marks[CHANGE_LEGEND] = axes.axvline(step, color="0.55", linewidth=0.8, zorder=1)
         _set_scale(axes, contest, list(drawn.values()), options.scale)
         axes.set(xlabel="Step", ylabel=f"Regret ({BAND_WORDS[options.bands]})")
         if contest.shared_seeds and options.bands in ("se", "ci"):
             axes.set_xlabel(f"Step\n{SHARED_LUCK}")
         _note_shortfalls(axes, contest, names)
     if lines:
-        legend_beside(figure, {names[e]: lines[e] for e in everyone if e in lines} | floors)
+        legend_beside(figure, {names[e]: lines[e] for e in everyone if e in lines} | marks)
     if left_out > 0:
         figure.suptitle(f"The first {MAX_PANELS} panels; {left_out} more are left out")
     return figure
@@ -124,7 +127,8 @@ def _set_scale(axes: Axes, contest: Contest, lines: list[Line2D], scale: str) ->
     ends = [end for end in [*finals, contest.floor or 0] if end > 0]
     if scale == "auto" and ends:
         far_apart = max(finals) > LOG_AXES_BEYOND * min(finals) > 0 and contest.horizon >= 1_000
-        scale = "log" if far_apart else "linear"
+        # A logarithmic axis of steps would squeeze the changes into its end.
+        scale = "linear" if not far_apart else "logy" if contest.change_steps else "log"
     if scale in ("log", "logy") and ends:
         start = max(contest.horizon / 1_000, 1)
         early = min(np.interp(start, steps, regrets) for steps, regrets in curves)

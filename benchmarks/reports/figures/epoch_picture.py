@@ -26,7 +26,8 @@ def plot_epochs(agent: Any, env: gym.Env, path: str | os.PathLike[str] | None = 
 
     Args:
         agent: A `SmoothBandit`, under either schedule.
-        env: The env that it played, whose true decision boundary is drawn on top.
+        env: The env that it played, whose true decision boundary is drawn on top. If it has phases,
+            that is the boundary at its latest step.
         path: Where to save the figure, in the format that its suffix names; None saves nothing.
 
     Returns:
@@ -47,7 +48,7 @@ def plot_epochs(agent: Any, env: gym.Env, path: str | os.PathLike[str] | None = 
 
     if not hasattr(agent, "regions"):
         raise TypeError(f"plot_epochs draws a SmoothBandit, not {type(agent).__name__}.")
-    instance, current = bandit_of(env).instance, len(agent.epochs) + 1
+    instance, current = bandit_of(env).latest_phase(), len(agent.epochs) + 1
     size = LINE_PIXELS if instance.dim == 1 else PIXELS
     ticks = (np.arange(size) + 0.5) / size
     points = np.full((size ** min(instance.dim, 2), instance.dim), 0.5)

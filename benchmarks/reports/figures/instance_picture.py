@@ -10,16 +10,20 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
-from smooth_bandit_env import Instance
+from smooth_bandit_env import Instance, Phases
+from smooth_bandit_env.phases import phases_by_start
 from smooth_bandit_env.picture import OFF_SUPPORT, Slice, arm_colours
 
 MAX_ARMS_SHOWN = 8
 PIXELS, POINTS_ON_A_LINE = 320, 2_000
 PANEL_INCHES = 3.2
+MAX_PHASES_SHOWN, CONTEXTS_SHOWN = 12, 500
 
 
 def instance_figure(name: str, instance: Instance) -> Figure:
     """The regions, then each arm's mean. In one dimension they share a panel."""
+    if isinstance(instance, Phases):
+        return gallery_figure({name: instance})
     view, shown = _slice(instance), min(instance.n_arms, MAX_ARMS_SHOWN)
     if instance.dim == 1:
         figure = Figure(figsize=(8, 4), dpi=100, layout="constrained")
@@ -42,18 +46,42 @@ def instance_figure(name: str, instance: Instance) -> Figure:
 
 
 def gallery_figure(instances: dict[str, Instance]) -> Figure:
-    """A panel of regions for each instance."""
-    figure, panels = _grid(len(instances), 4, spare=(0, 0.4))
-    views = [_slice(instance) for instance in instances.values()]
-    for axes, name, view in zip(panels, instances, views, strict=True):
+    """A panel of regions for each instance, or for each of its phases."""
+    parts = [(name, *part) for name, whole in instances.items() for part in _phases_shown(whole)]
+    figure, panels = _grid(len(parts), 4, spare=(0, 0.4))
+    views = [_slice(instance) for *_, instance in parts]
+    for axes, (name, caption, instance), view in zip(panels, parts, views, strict=True):
         _draw_regions(axes, view)
+        if caption:  # Two phases may differ only in where their contexts fall.
+            _draw_contexts(axes, view, instance)
         env_id, _, settings = name.partition(":")
-        title = "\n".join([env_id, *textwrap.wrap(settings, 38)])
+        title = "\n".join(filter(None, [env_id, *textwrap.wrap(settings, 38), caption]))
         axes.set_title(title, fontsize=10, parse_math=False)
         axes.set_box_aspect(1)
     shown = min(max(instance.n_arms for instance in instances.values()), MAX_ARMS_SHOWN)
     _legend(figure, arm_colours(shown), not all(view.inside.all() for view in views))
     return figure
+
+
+def _phases_shown(instance: Instance) -> list[tuple[str, Instance]]:
+    """Each phase with its caption, or a spread of them if they are many. Others get no caption."""
+    if not isinstance(instance, Phases):
+        return [("", instance)]
+    phases = list(phases_by_start(instance).items())
+    numbers = np.linspace(0, len(phases) - 1, min(len(phases), MAX_PHASES_SHOWN)).round()
+    return [
+        (f"Phase {number}, from step {phases[number][0]:,}", phases[number][1])
+        for number in numbers.astype(int).tolist()
+    ]
+
+
+def _draw_contexts(axes: Axes, view: Slice, instance: Instance) -> None:
+    """Dots for a sample of contexts. On a line they are scattered over the strip of regions."""
+    rng = np.random.default_rng(0)
+    dots = instance.sample_contexts(CONTEXTS_SHOWN, rng)[:, view.axes]
+    if instance.dim == 1:
+        dots = np.column_stack([dots, rng.uniform(0.01, 0.1, len(dots))])
+    axes.scatter(dots[:, 0], dots[:, 1], 3, "black", linewidths=0, transform=axes.transAxes)
 
 
 def _slice(instance: Instance) -> Slice:

@@ -30,6 +30,7 @@ def plot_policy(agent: Any, env: gym.Env, path: str | os.PathLike[str] | None = 
     Args:
         agent: Any agent. One without `estimates` gets no middle panel.
         env: The env that it played. The agent is shown the bare env's contexts, past any wrappers.
+            If it has phases, the truth is that of its latest step; before any reset, of its last.
         path: Where to save the figure, if anywhere.
 
     Example:
@@ -41,7 +42,7 @@ def plot_policy(agent: Any, env: gym.Env, path: str | os.PathLike[str] | None = 
     from matplotlib.figure import Figure
     from matplotlib.patches import Patch
 
-    instance = bandit_of(env).instance
+    instance = bandit_of(env).latest_phase()
     truth = Slice.of(instance, POINTS_ON_A_LINE if instance.dim == 1 else PIXELS)
     points, shape = _points(truth), truth.means.shape
     with global_randomness(0):

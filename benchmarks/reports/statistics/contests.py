@@ -10,7 +10,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ...records import Failure, Records, RunRecord
+from ...records import Batch, Failure, Records, RunRecord
+from ...running.schedule import batch_in_words
 from ..text.letters import readable
 from ..text.names import swept_values
 from .intervals import Estimate, against_uniform, estimate
@@ -50,7 +51,7 @@ class Contest:
 
     env: str
     horizon: int
-    batch: int
+    batch: Batch
     delay: int
     warm_start: int
     series: dict[Entrant, AgentRuns] = field(default_factory=dict)
@@ -76,7 +77,7 @@ class Contest:
     @property
     def schedule(self) -> list[str]:
         """The batch, the delay and the warm start in words, where they are not the defaults."""
-        words = [f"batch {self.batch:,}"] * (self.batch != 1)
+        words = [batch_in_words(self.batch)] * (self.batch != 1)
         words += [f"delay {self.delay:,}"] * (self.delay != 0)
         return words + [f"after a log of {self.warm_start:,}"] * (self.warm_start != 0)
 
@@ -173,6 +174,12 @@ class Contest:
         """The lower bound on regret averaged over signs, if the env has one."""
         return self._mean_of("floor")
 
+    @cached_property
+    def change_steps(self) -> list[int]:
+        """The steps at which the env changed in any current run."""
+        current = [series for entrant, series in self.series.items() if not entrant.outdated]
+        return sorted({step for s in current for run in s.runs for step in run.change_steps})
+
     def _mean_of(self, attribute: str) -> float | None:
         known = {
             (run.env, run.seed): run
@@ -194,7 +201,7 @@ def contests(records: Records, *, pool: bool = False) -> list[Contest]:
     """
     records = completed(records)
     pools = pooled_names(records) if pool else {}
-    found: dict[tuple[str, int, int, int, int], Contest] = {}
+    found: dict[tuple[str, int, Batch, int, int], Contest] = {}
 
     def contest_of(outcome: RunRecord | Failure) -> Contest:
         env = pools.get(outcome.env, outcome.env)
