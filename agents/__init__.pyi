@@ -29,5 +29,6 @@ from .core.protocol import Agent as Agent
 from .core.protocol import BuiltInAgent as BuiltInAgent
 from .estimators.local_polynomial import LocalPolynomial as LocalPolynomial
 from .registry import make_agent as make_agent
+from .restarting.agent import Restarting as Restarting
 from .smooth_bandit.agent import SmoothBandit as SmoothBandit
 from .smooth_bandit.simplified import SimplifiedSmoothBandit as SimplifiedSmoothBandit

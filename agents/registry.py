@@ -1,16 +1,18 @@
 """The built-in agents by name, and the other public names of this package."""
 
 import importlib
+from collections.abc import Callable
 from typing import Any
 
 from .core.checks import unknown
-from .core.protocol import BuiltInAgent
+from .core.protocol import Agent, BuiltInAgent
 
 # A location is `module:name` within this package. It is imported only when it is first used.
 AGENTS = {
     "smooth-bandit": "smooth_bandit.agent:SmoothBandit",
     "simplified-smooth-bandit": "smooth_bandit.simplified:SimplifiedSmoothBandit",
     "auto-smooth": "auto_smooth.agent:AutoSmooth",
+    "restarting": "restarting.agent:Restarting",
     "uniform": "baselines.uniform:Uniform",
     "ucbogram": "baselines.nonparametric.ucbogram:UCBogram",
     "bse": "baselines.nonparametric.bse:BSE",
@@ -58,6 +60,18 @@ def agent_class(name: str) -> type:
     if name not in AGENTS:
         raise ValueError(unknown("agent", name, AGENTS))
     return load(AGENTS[name])
+
+
+def factory_of(agent: Any) -> Callable[..., Any]:
+    """What builds the agent that `restarting` is asked to wrap."""
+    if isinstance(agent, str):
+        return agent_class(agent)
+    if not callable(agent) or (isinstance(agent, Agent) and not isinstance(agent, type)):
+        raise TypeError(
+            "restarting must build fresh agents, so pass a name, a class or a function that builds "
+            f"one, not {agent!r}."
+        )
+    return agent
 
 
 def make_agent(name: str, /, **parameters: Any) -> BuiltInAgent:

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from .checks import unknown
@@ -14,12 +14,14 @@ def asked_for(factory: Callable[..., Any], offered: dict[str, Any]) -> dict[str,
     return {name: value for name, value in offered.items() if known is None or name in known}
 
 
-def refuse_unknown_parameters(factory: Callable[..., Any], given: dict[str, Any]) -> None:
-    """Raise a TypeError that suggests the nearest name, where Python's own would not."""
+def refuse_unknown_parameters(
+    factory: Callable[..., Any], given: dict[str, Any], also: Iterable[str] = ()
+) -> None:
+    """Raise a TypeError that suggests the nearest of its names, or of those in `also`."""
     known = _keywords(factory)
     for name in given:
         if known is not None and name not in known:
-            raise TypeError(unknown("parameter", name, known - {"self"}))
+            raise TypeError(unknown("parameter", name, {*known, *also} - {"self"}))
 
 
 def suggesting_names(init: Any) -> Any:

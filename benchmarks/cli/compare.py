@@ -35,7 +35,10 @@ DEFAULT_AGENTS: tuple[str, ...] = (
     "greedy-linear",
     "uniform",
 )
-BUILT_IN_AGENTS = tuple(name for name, where in AGENTS.items() if not where.startswith("adapters"))
+# No suite changes, so `restarting` would only repeat auto-smooth.
+BUILT_IN_AGENTS = tuple(
+    name for name, where in AGENTS.items() if not where.startswith(("adapters", "restarting"))
+)
 # SmoothBandit needs a long horizon before its rate shows.
 SHOWCASE_HORIZON = 300_000
 DEFAULT_SEEDS = 5

@@ -14,7 +14,7 @@ from smooth_bandit_agents.core.signatures import refuse_unknown_parameters
 
 from ..specs.parameters import defaults_of, plain
 from ..specs.problem import Problem
-from ..specs.recipes import AgentRecipe, arguments_for, filled_constants
+from ..specs.recipes import AgentRecipe, arguments_for, filled_constants, innermost
 from ..user_code.importing import importing
 from ..user_code.origins import OWN_PACKAGES
 from ..user_code.reference import MissingName
@@ -97,6 +97,7 @@ def _inspect(
             refusals = (_refusal(recipe, factory, given, problem) for problem in problems)
             if (first := next(refusals)) and all(refusals):
                 return Findings(first)
+            factory = innermost(factory, given)
             messages = _replaced_defaults(recipe, factory, problems)
             return Findings(None, messages, _tuning_grid(recipe, factory))
     except MissingName as error:

@@ -32,6 +32,8 @@ EPISODE_MODULES = (
         for name in ("episode", "ledger", "loops", "schedule")
     ),
 )
+# These may build any agent by name.
+BUILD_ANY_AGENT = tuple(f"smooth_bandit_agents{m}" for m in ("", ".registry", ".restarting.agent"))
 
 
 def key_of(payload: Payload, *extras: Any) -> str | None:
@@ -122,8 +124,8 @@ def _built_in_sources(names: Iterable[str]) -> list[str]:
         sources = package_sources(package)
         if name not in sources:  # A class or function, which the package may only pass on.
             name = getattr(getattr(sys.modules[package], member, None), "__module__", name)
-        if name.removesuffix(".*") in ("smooth_bandit_agents", "smooth_bandit_agents.registry"):
-            modules.update(sources)  # It may build any agent by name.
+        if name.removesuffix(".*") in BUILD_ANY_AGENT:
+            modules.update(sources)
         else:
             module = name if name in sources else name.rpartition(".")[0]
             needed = imported_modules(module, within_functions=True)

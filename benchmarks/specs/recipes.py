@@ -3,7 +3,7 @@
 import functools
 import inspect
 import uuid
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import gymnasium as gym
 
 from smooth_bandit_agents.core.signatures import asked_for, refuse_unknown_parameters
-from smooth_bandit_agents.registry import AGENTS, agent_class
+from smooth_bandit_agents.registry import AGENTS, agent_class, factory_of
 from smooth_bandit_env.checks import unknown
 
 from ..jobs.key import digest, file_digest, key_of, texts_in
@@ -54,7 +54,12 @@ class AgentRecipe:
     @classmethod
     def of(cls, label: str, spec: Any) -> "AgentRecipe":
         source, given, code = _read(spec) if isinstance(spec, str) else _taken_apart(spec)
-        return cls(label, Payload.of((source, given), code), plain(given), isinstance(source, str))
+        parameters, is_built_in = plain(given), isinstance(source, str)
+        if source == "restarting" and _names_users_code(wrapped := given.get("agent")):
+            given["agent"], code = read_reference(str(wrapped), "agent")
+            code.built_in.add(_module_of(source))
+            is_built_in = False
+        return cls(label, Payload.of((source, given), code), parameters, is_built_in)
 
     @functools.cached_property
     def texts(self) -> list[str]:
@@ -81,8 +86,19 @@ class AgentRecipe:
         if isinstance(source, Reference):
             source = source.load()
         factory: Any = agent_class(source) if isinstance(source, str) else source
-        tuned = {name: factory.tuning_grid[name][place] for name, place in self.from_grid.items()}
+        if isinstance(given.get("agent"), Reference):
+            given["agent"] = given["agent"].load()
+        tuned = {
+            name: innermost(factory, given).tuning_grid[name][place]
+            for name, place in self.from_grid.items()
+        }
         return factory, given | tuned
+
+
+def innermost(factory: Any, given: dict[str, Any]) -> Any:
+    """The factory whose parameters these are: that of the wrapped agent, if this one wraps one."""
+    wraps = "agent" in given and getattr(factory, "_wraps_an_agent", False)
+    return factory_of(given["agent"]) if wraps else factory
 
 
 def arguments_for(factory: Any, given: dict[str, Any], env: gym.Env, seed: int) -> dict[str, Any]:
@@ -100,10 +116,10 @@ def arguments_from(
 
 
 def filled_constants(
-    factory: Any, declared: dict[str, Any], given: Collection[str]
+    factory: Any, declared: dict[str, Any], given: dict[str, Any]
 ) -> dict[str, Any]:
     """Those of an env's declared constants that `factory` names and the user left open."""
-    asked = inspect.signature(factory).parameters
+    asked = inspect.signature(innermost(factory, given)).parameters
     return {
         name: value
         for name, value in declared.items()
@@ -126,15 +142,24 @@ def _read(spec: str) -> tuple[str | Reference, dict[str, Any], UserCode]:
         raise ValueError(f"Leave {clash[0]} out of {spec!r}: each run supplies it.")
     given = dict(sorted(given.items()))  # The order in which they were written changes nothing.
     if name in AGENTS:
-        module = AGENTS[name].partition(":")[0]
-        return name, given, UserCode(built_in={f"smooth_bandit_agents.{module}"})
-    if ".py" in name or (MODULE_AND_NAME.fullmatch(name) and name.partition(":")[0] not in AGENTS):
+        return name, given, UserCode(built_in={_module_of(name)})
+    if _names_users_code(name):
         reference, code = read_reference(name, "agent")
         return reference, given, code
     raise ValueError(
         f"{unknown('agent', name, AGENTS)} Parameters follow as name:key=value, and "
         "your own agent is my_agent.py:MyAgent."
     )
+
+
+def _module_of(name: str) -> str:
+    return f"smooth_bandit_agents.{AGENTS[name].partition(':')[0]}"
+
+
+def _names_users_code(name: Any) -> bool:
+    if not isinstance(name, str) or name.partition(":")[0] in AGENTS:
+        return False
+    return ".py" in name or bool(MODULE_AND_NAME.fullmatch(name))
 
 
 def _taken_apart(factory: Any) -> tuple[Callable[..., Any], dict[str, Any], UserCode]:

@@ -1,0 +1,1 @@
+"""`restarting`, which starts any agent afresh when its rewards stop fitting."""
