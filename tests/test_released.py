@@ -18,6 +18,7 @@ IMPROVED = {
     "0.2.0": ("auto-smooth", "smooth-bandit"),
     "0.3.0": ("auto-smooth", "smooth-bandit"),
     "0.4.0": (),
+    "0.5.0": (),
 }
 
 

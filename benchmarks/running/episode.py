@@ -12,6 +12,7 @@ from smooth_bandit_agents.core.base import BaseAgent
 from smooth_bandit_agents.core.batch_methods import has_batch_method
 from smooth_bandit_agents.core.protocol import Agent
 from smooth_bandit_env.env import is_plain
+from smooth_bandit_env.phases import phases_by_start
 
 from ..logs.log import Log
 from ..records import Batch
@@ -128,7 +129,7 @@ def run_with_progress(
     feedback = feedback_for(batch, delay, sizes_of(env))
     recorder = Recorder(agent, env) if log else None
     started = time.perf_counter()
-    ledger, pulled = Ledger(bandit.horizon), []
+    ledger, pulled = Ledger(bandit.horizon, phases_by_start(bandit.instance)), []
     x, _ = env.reset(seed=seed)
     if is_plain(env) and _plays_blocks(agent, batch):
         stretches, stepped = in_blocks(agent, bandit, feedback, ledger, recorder), False

@@ -1,5 +1,7 @@
 """Regret accounting, in memory that does not grow with the horizon."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from smooth_bandit_agents.core.jit import compiled
@@ -8,10 +10,14 @@ CHECKPOINTS_PER_DECADE = 20
 LINEAR_CHECKPOINTS = 50
 
 
-def checkpoints(horizon: int) -> np.ndarray:
-    """Steps at which a curve is kept: log-spaced, and evenly spaced for a linear plot."""
+def checkpoints(horizon: int, change_steps: Iterable[int] = ()) -> np.ndarray:
+    """Steps at which a curve is kept: log-spaced, and evenly spaced for a linear plot.
+
+    The env's changes are among them, or a drawn curve would begin to rise before its change.
+    """
     exponents = np.arange(0, np.log10(horizon), 1 / CHECKPOINTS_PER_DECADE)
-    steps = np.concatenate([10**exponents, np.linspace(0, horizon, LINEAR_CHECKPOINTS + 1)[1:]])
+    even = np.linspace(0, horizon, LINEAR_CHECKPOINTS + 1)[1:]
+    steps = np.concatenate([10**exponents, even, list(change_steps)])
     return np.unique(np.clip(np.rint(steps), 1, horizon).astype(np.int64))
 
 
@@ -43,8 +49,8 @@ def _accumulate(gaps: np.ndarray, total: float) -> int:
 class Ledger:
     """Sums gaps as they arrive, and keeps the running total at checkpoints."""
 
-    def __init__(self, horizon: int) -> None:
-        self.checkpoints = checkpoints(horizon)
+    def __init__(self, horizon: int, change_steps: Iterable[int] = ()) -> None:
+        self.checkpoints = checkpoints(horizon, change_steps)
         self.curve: list[float] = []
         self.steps = 0
         self.regret = 0.0

@@ -153,11 +153,15 @@ def run_rows(scale: float) -> Iterator[Row]:
         yield Row(f"run {agent}", _per_step(seconds, steps), "the floor", seconds / floor, 2.5)
     yield Row("run an idle agent, batch=1000", _per_step(idle, steps), "the floor", idle / floor, 2)
 
-    field, stripes = _least_seconds(
-        *(_running("uniform", steps, env) for env in ("SmoothBanditField-v0", "SmoothBandit-v0"))
-    )
+    changes = ("means", "contexts")
+    envs = ["SmoothBanditField-v0", "SmoothBandit-v0"]
+    envs += [f"SmoothBanditDrift-v0:change={change}" for change in changes]
+    field, stripes, *drifts = _least_seconds(*(_running("uniform", steps, env) for env in envs))
     work = "run uniform on SmoothBanditField-v0"
     yield Row(work, _per_step(field, steps), "SmoothBandit-v0", field / stripes, 2)
+    for change, drift in zip(changes, drifts, strict=True):
+        work = f"run uniform on drifting {change}"
+        yield Row(work, _per_step(drift, steps), "the field", drift / field, 2)
 
     def extra_coordinates() -> None:
         rng = np.random.default_rng(0)

@@ -10,6 +10,7 @@ from smooth_bandit_agents import make_agent
 from smooth_bandit_benchmarks import run
 
 SCHEDULES = [(1, 0), (1, 3), (7, 0), (7, 7), (100, 250), (300, 1), (2_000, 0), (1, 2_000)]
+GRIDS = [([5, 6, 256, 690], 0), ([0, 100, 300, 700, 9_000], 0), ([10, 20, 400], 15), ([], 0)]
 
 
 def make_env(horizon=700, wrapped=False):
@@ -60,14 +61,17 @@ def expected_arrivals(horizon, batch, delay):
     for t in range(horizon):
         arm = int(3 * x[0])
         following, reward, _, _, info = env.step(arm)
-        arrival = -(-(t + 1 + delay) // batch) * batch
+        if isinstance(batch, list):
+            arrival = min([step for step in batch if step >= t + 1 + delay], default=np.inf)
+        else:
+            arrival = -(-(t + 1 + delay) // batch) * batch
         if arrival <= horizon:
             told.append((arrival, x.tolist(), arm, reward))
         x, regret = following, regret + info["regret"]
     return told, regret
 
 
-@pytest.mark.parametrize(("batch", "delay"), SCHEDULES)
+@pytest.mark.parametrize(("batch", "delay"), SCHEDULES + GRIDS)
 @pytest.mark.parametrize("wrapped", [False, True])
 def test_each_reward_arrives_exactly_when_it_is_due(batch, delay, wrapped):
     expected = expected_arrivals(700, batch, delay)
@@ -81,6 +85,29 @@ def test_a_batch_too_large_to_choose_at_once_still_arrives_whole():
     result = run(spy, make_env(41_000), seed=3, batch=20_000, delay=5)
     assert (spy.told, result.regret) == expected_arrivals(41_000, 20_000, 5)
     assert [n for kind, n in spy.calls if kind == "update"] == [19_995, 20_000]
+
+
+def test_long_batches_of_a_grid_arrive_whole_too():
+    spy, grid = BatchSpy(), [3, 9_000, 30_000]
+    result = run(spy, make_env(41_000), seed=3, batch=np.array(grid))
+    assert (spy.told, result.regret) == expected_arrivals(41_000, grid, 0)
+    assert [n for kind, n in spy.calls if kind == "update"] == [3, 8_997, 21_000]
+    assert spy.calls[:3] == [("act", 3), ("update", 3), ("act", 8_997)]
+
+
+@pytest.mark.parametrize(
+    ("horizon", "batch", "steps"),
+    [
+        (1_000, "geometric:3", [10, 100]),
+        (625, "geometric:4", [5, 25, 125]),
+        (1_000, "geometric:1", []),
+        (5, "geometric:5", [1, 2, 3, 4]),
+    ],
+)
+def test_a_geometric_grid_has_as_many_batches_as_were_asked_for(horizon, batch, steps):
+    spy = Spy()
+    run(spy, make_env(horizon), batch=batch)
+    assert sorted({told[0] for told in spy.told}) == steps
 
 
 def test_batch_methods_get_whole_batches_and_only_when_there_are_batches():
@@ -134,6 +161,14 @@ def test_wrong_arms_from_act_batch_are_refused(wrong):
     [
         ({"batch": 0}, "batch must be"),
         ({"batch": 2.5}, "batch must be"),
+        ({"batch": [100, 1_000, 1_000]}, "must increase, but 1,000 follows 1,000"),
+        ({"batch": [500, 20]}, "running totals"),
+        ({"batch": [-1, 20]}, "Each step of batch"),
+        ({"batch": [2.5]}, "Each step of batch"),
+        ({"batch": range(10**9)}, "at most 100,000 steps"),
+        ({"batch": "geometric"}, "geometric:M"),
+        ({"batch": "geometric:0"}, "number of batches"),
+        ({"batch": [10**9]}, "smaller batch"),
         ({"delay": -1}, "delay must be"),
         ({"delay": 10**9}, "delay must be"),
         ({"batch": 10**8}, "smaller batch"),
@@ -147,7 +182,8 @@ def test_a_schedule_beyond_the_limits_is_refused_before_the_first_step(schedule,
     assert spy.steps == 0
 
 
-def test_memory_does_not_grow_with_the_horizon():
+@pytest.mark.parametrize("batch", [1_000, [100, 9_000]])
+def test_memory_does_not_grow_with_the_horizon(batch):
     class Idle:
         act = update = update_batch = lambda *_: 0
 
@@ -157,7 +193,7 @@ def test_memory_does_not_grow_with_the_horizon():
     def peak(agent, horizon):
         env = make_env(horizon)
         tracemalloc.start()
-        run(agent, env, batch=1_000, delay=5_000)
+        run(agent, env, batch=batch, delay=5_000)
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return most

@@ -156,7 +156,7 @@ def test_reproduce_draws_the_theorem(cli):
 
 def test_speed_command_measures_every_row(cli):
     rows = [line for line in cli("speed", "--scale", 1e-4).stdout.splitlines() if "≤" in line]
-    assert len(rows) == 14 and all(float(row.split("≤")[0].split()[-1]) > 0 for row in rows)
+    assert len(rows) == 16 and all(float(row.split("≤")[0].split()[-1]) > 0 for row in rows)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux has a process's own peak.")

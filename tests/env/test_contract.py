@@ -13,6 +13,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
 
+from smooth_bandit_env.phases import phases_by_start
 from smooth_bandit_env.registry import ENTRY_POINTS
 
 TABLE = np.random.default_rng(0).random((700, 3))
@@ -88,7 +89,9 @@ def test_an_episode_ends_in_truncation_with_regret_on_the_means(env_id):
         assert type(reward) is type(info["regret"]) is float
         assert terminated is False and truncated is (step == horizon)
         regrets.append(info["regret"])
-    means = env.unwrapped.instance.mean_rewards(np.array(contexts))
+    phases = phases_by_start(env.unwrapped.instance)
+    parts = np.split(np.array(contexts), list(phases)[1:])
+    means = np.vstack([p.mean_rewards(x) for p, x in zip(phases.values(), parts, strict=True)])
     assert regrets == pytest.approx(means.max(axis=1) - means[:, 1], abs=1e-12)
     assert min(regrets) == 0
     with pytest.raises(gym.error.ResetNeeded, match=f"ended after {horizon} steps"):

@@ -25,7 +25,7 @@ def summary(env_id, keywords):
     floats = [rewards.mean(), regrets.mean()]
     for step in STEPS:
         context = steps[step][0]
-        floats += [context[0], context[-1], env.instance.mean_rewards([context])[0, -1]]
+        floats += [context[0], context[-1], env.latest_phase().mean_rewards([context])[0, -1]]
     # Weighting by the step makes any one changed reward change the number.
     paid = int(np.flatnonzero(rewards == 1).sum())
     return {"paid": paid, "floats": [round(float(value), 14) for value in floats]}
@@ -41,6 +41,7 @@ def test_the_stream_is_as_released(case):
         "SmoothBanditMatern-v0": 1e-10,
         "SmoothBanditField-v0": 1e-9,
         "SmoothBanditIndex-v0": 1e-9,
+        "SmoothBanditDrift-v0": 1e-9,
     }.get(case["id"], 2e-12)
     assert found["floats"] == pytest.approx(case["floats"], abs=tolerance, rel=0)
 
