@@ -65,6 +65,11 @@ def agent_class(name: str) -> type:
 def factory_of(agent: Any) -> Callable[..., Any]:
     """What builds the agent that `restarting` is asked to wrap."""
     if isinstance(agent, str):
+        if ":" in agent and (name := agent.partition(":")[0]) in AGENTS:
+            raise ValueError(
+                f"Give {name}'s parameters as more keywords of restarting, as in "
+                f"restarting:agent={agent.replace(':', ',', 1)}."
+            )
         return agent_class(agent)
     if not callable(agent) or (isinstance(agent, Agent) and not isinstance(agent, type)):
         raise TypeError(

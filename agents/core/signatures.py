@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from .checks import unknown
@@ -15,12 +15,12 @@ def asked_for(factory: Callable[..., Any], offered: dict[str, Any]) -> dict[str,
 
 
 def refuse_unknown_parameters(
-    factory: Callable[..., Any], given: dict[str, Any], also: Iterable[str] = ()
+    factory: Callable[..., Any], given: dict[str, Any], also: Collection[str] = ()
 ) -> None:
-    """Raise a TypeError that suggests the nearest of its names, or of those in `also`."""
+    """Raise a TypeError, with the nearest name, for one that is neither its own nor in `also`."""
     known = _keywords(factory)
     for name in given:
-        if known is not None and name not in known:
+        if known is not None and name not in known and name not in also:
             raise TypeError(unknown("parameter", name, {*known, *also} - {"self"}))
 
 

@@ -126,7 +126,7 @@ def _refusal(
     recipe: AgentRecipe, factory: Any, given: dict[str, Any], problem: Problem
 ) -> Exception | None:
     try:
-        refuse_unknown_parameters(factory, given)
+        refuse_unknown_parameters(innermost(factory, given), given, also=defaults_of(factory))
         if recipe.is_built_in:
             with problem.opened() as env:
                 factory(**arguments_for(factory, given, env, 0))

@@ -208,6 +208,7 @@ def test_it_keeps_the_contract_around_an_agent_of_another_kind():
     ("keywords", "error", "cause"),
     [
         ({"agent": "auto-smoth"}, ValueError, "Did you mean 'auto-smooth'"),
+        ({"agent": "abse:preset=tuned"}, ValueError, "restarting:agent=abse,preset=tuned"),
         ({"agent": Own(1, 1)}, TypeError, "a name, a class or a function"),
         ({"agent": lambda: 3}, TypeError, "must build a new agent"),
         ({"restart_evry": 5}, TypeError, "Did you mean 'restart_every'"),

@@ -145,6 +145,8 @@ def test_a_users_file_can_be_wrapped_tuned_and_edited(tmp_path):
     file.write_text(OWN_AGENT % 0)
     assert regret() == 667 * 0.5
     assert regret(tune=True) == 333 * 0.25
+    with pytest.raises(TypeError, match="Did you mean 'arm'"):
+        compare(f"restarting:agent={file}:Mine,arn=1", {"mine": swapping()})
 
 
 @pytest.mark.parametrize(
