@@ -34,7 +34,8 @@ from .random_problems import RandomProblem
 HORIZON = 20_000
 # The detector was designed on seeds below 1,000. Each seed here is an instance of its own.
 TABLE_SEEDS, PICTURE_SEEDS = range(40_000, 40_100), range(41_000, 41_020)
-GUARDED = "restarting:restart_every=5000"
+# A period that met the changes exactly would flatter the guard.
+GUARDED = "restarting:restart_every=4000"
 CHANGE_AGENTS = ("auto-smooth", "restarting", "smooth-bandit", "restarting:agent=smooth-bandit")
 LOG_AGENTS = ("auto-smooth", "restarting", "smooth-bandit", "knn-ucb", "ucbogram:preset=tuned")
 LOG_SIZES, HORIZON_AFTER_LOG = (0, 100, 300, 1_000, 3_000, 10_000), 5_000
