@@ -1,6 +1,7 @@
 """The latest pulls, and what each new reward's neighbours among them paid."""
 
 import math
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,13 @@ from ..core.jit import compiled
 
 CAPACITY = 8_192
 NEIGHBOURS = 48
-# The newest share of the memory that counts as recent.
-RECENT = 0.25
+# So many of the latest pulls count as recent, but no more than a quarter of those that are kept.
+RECENT_PULLS = 512
+RECENT_NEIGHBOURS = 16
 # A trend is shrunk as though so many more recent neighbours had shown none.
 SHRINKAGE = 8
+# This reach takes in all of an arm's pulls, and none of the other arms', which are at infinity.
+WHOLE_ARM = sys.float_info.max
 
 Pulls = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -22,7 +26,7 @@ class Comparison(NamedTuple):
 
     residual: float  # The reward, less the mean of all these rewards and its own.
     variance: float  # That of the same rewards.
-    trend: float  # How much more the recent neighbours paid than the neighbours as a whole.
+    trend: float  # How much more the nearest recent pulls paid than all pulls that are as near.
 
 
 class Memory:
@@ -57,10 +61,12 @@ def _compare_and_keep(
     for row in range(len(arms)):
         size, place = min(n_seen + row, CAPACITY), (n_seen + row) % CAPACITY
         _measure(distances[:size], kept_axes, kept_arms, contexts[row], arms[row])
-        reach = _reach(distances[:size])
+        reach = _reach(distances[:size], NEIGHBOURS)
         if reach < np.inf:
-            found = _compare(distances[:size], reach, kept_rewards, rewards[row], place - 1)
-            comparisons[row, 0], comparisons[row, 1], comparisons[row, 2] = found
+            count, total, squares = _sums(distances[:size], reach, kept_rewards, rewards[row])
+            mean = total / (count + 1)  # The new reward counts too, and its excess is 0.
+            comparisons[row, 0], comparisons[row, 1] = -mean, squares / (count + 1) - mean**2
+            comparisons[row, 2] = _trend(distances[:size], kept_rewards, rewards[row], place - 1)
         for axis in range(len(kept_axes)):
             kept_axes[axis, place] = contexts[row, axis]
         kept_arms[place], kept_rewards[place] = arms[row], rewards[row]
@@ -80,12 +86,12 @@ def _measure(
 
 
 @compiled()
-def _reach(distances: np.ndarray) -> float:
+def _reach(distances: np.ndarray, n_neighbours: int) -> float:
     """The distance of the last neighbour, found by keeping the nearest ones in order."""
-    nearest, reach = np.full(NEIGHBOURS, np.inf), np.inf
+    nearest, reach = np.full(n_neighbours, np.inf), np.inf
     for distance in distances:
         if distance < reach:
-            rank = NEIGHBOURS - 1
+            rank = n_neighbours - 1
             while rank > 0 and nearest[rank - 1] > distance:
                 nearest[rank] = nearest[rank - 1]
                 rank -= 1
@@ -95,17 +101,26 @@ def _reach(distances: np.ndarray) -> float:
 
 
 @compiled()
-def _compare(
-    distances: np.ndarray, reach: float, rewards: np.ndarray, reward: float, newest: int
-) -> tuple[float, float, float]:
-    """The fields of a `Comparison`. Pulls that tie with the last neighbour are neighbours too."""
-    count = total = squares = recent_count = recent_total = 0.0
+def _sums(
+    distances: np.ndarray, reach: float, rewards: np.ndarray, reward: float
+) -> tuple[int, float, float]:
+    """For the pulls within reach: their count, and the sums of their excesses and of the squares.
+
+    An excess is a pull's reward less `reward`, so that a large common offset costs no precision.
+    """
+    count, total, squares = 0, 0.0, 0.0
     for place in range(len(distances)):
         if distances[place] <= reach:
-            excess = rewards[place] - reward  # So a large common offset costs no precision.
+            excess = rewards[place] - reward
             count, total, squares = count + 1, total + excess, squares + excess**2
-            if (newest - place) % CAPACITY < RECENT * len(distances):
-                recent_count, recent_total = recent_count + 1, recent_total + excess
-    mean = total / (count + 1)
-    trend = (recent_total - recent_count * total / count) / (recent_count + SHRINKAGE)
-    return -mean, squares / (count + 1) - mean**2, trend
+    return count, total, squares
+
+
+@compiled()
+def _trend(distances: np.ndarray, rewards: np.ndarray, reward: float, newest: int) -> float:
+    """Recent and older pulls come from one ball, so the shape of the means cancels out."""
+    recent = (newest - np.arange(min(RECENT_PULLS, len(distances) // 4))) % CAPACITY
+    reach = min(_reach(distances[recent], RECENT_NEIGHBOURS), WHOLE_ARM)
+    count, total, _ = _sums(distances, reach, rewards, reward)
+    recent_count, recent_total, _ = _sums(distances[recent], reach, rewards[recent], reward)
+    return (recent_total - recent_count * total / count) / (recent_count + SHRINKAGE)

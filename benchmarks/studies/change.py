@@ -32,8 +32,8 @@ from ..specs.wrappers import bandit_of
 from .random_problems import RandomProblem
 
 HORIZON = 20_000
-# The detector was designed on seeds below 1,000. Each seed here is an instance of its own.
-TABLE_SEEDS, PICTURE_SEEDS = range(40_000, 40_100), range(41_000, 41_020)
+# These seeds played no part in the detector's design. Each is an instance of its own.
+TABLE_SEEDS, PICTURE_SEEDS = range(50_000, 50_100), range(51_000, 51_020)
 # A period that met the changes exactly would flatter the guard.
 GUARDED = "restarting:restart_every=4000"
 CHANGE_AGENTS = ("auto-smooth", "restarting", "smooth-bandit", "restarting:agent=smooth-bandit")

@@ -38,8 +38,10 @@ def naive_evidence(contexts, arms, rewards):
             z = np.clip((rewards[t] - group.mean()) / scale, -3, 3) - usual
             surprises.append(z)
             usual += z / min(200 + len(surprises), 8_192)
-            recent = near[t - 1 - near < len(kept) / 4]
-            trend = (rewards[recent] - rewards[near].mean()).sum() / (len(recent) + 8)
+            is_recent = same >= t - min(512, len(kept) // 4)
+            radius = np.sort(distances[is_recent])[15] if is_recent.sum() >= 16 else np.inf
+            ball, recent = same[distances <= radius], same[(distances <= radius) & is_recent]
+            trend = (rewards[recent] - rewards[ball].mean()).sum() / (len(recent) + 8)
             shifts = np.array([-0.15, -0.4, -1, trend / scale])
             sums = np.maximum(sums, 0) + z**2 / 2 - (z - shifts) ** 2 / 2
         rows.append(sums)
@@ -85,6 +87,16 @@ def test_it_restarts_soon_after_each_change_and_saves_most_of_the_regret(noise):
     assert run(agent, env).regret < run(plain, env).regret / 3
     first, second = agent.restarts
     assert 1_500 < first < 1_700 and 6_000 < second < 6_200
+
+
+def test_a_small_slide_is_found_by_its_trend():
+    delays = []
+    for seed in range(5):
+        env = drift(10_000, change_steps=[7_000], amount=0.2)
+        agent = Restarting(**SIZES, seed=seed)
+        run(agent, env, seed)
+        delays += [step - 7_000 for step in agent.restarts]
+    assert len(delays) == 5 and min(delays) > 0 and np.mean(delays) < 1_300
 
 
 def test_the_rewards_units_make_no_difference():
