@@ -74,8 +74,11 @@ def _idle_arm_rises(seed: int, horizon: int) -> gym.Env:
     """Arm 0 always pays 0.6 on average. Half-way, arm 1 goes from 0.2 to 0.8."""
 
     def level(other: float) -> Instance:
-        means = {"mean_rewards": lambda contexts: np.tile([0.6, other], (len(contexts), 1))}
-        return bandit_of(gym.make("SmoothBanditCustom-v0", dim=2, n_arms=2, **means)).instance
+        def means(contexts: np.ndarray) -> np.ndarray:
+            return np.tile([0.6, other], (len(contexts), 1))
+
+        env = gym.make("SmoothBanditCustom-v0", dim=2, n_arms=2, mean_rewards=means)
+        return bandit_of(env).instance
 
     return BanditEnv(Phases([level(0.2), level(0.8)], [horizon // 2]), horizon)
 
