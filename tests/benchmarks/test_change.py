@@ -10,6 +10,7 @@ import pytest
 from smooth_bandit_agents import Restarting, make_agent
 from smooth_bandit_benchmarks import compare, load_results, plot_policy, policy_regret, run
 from smooth_bandit_benchmarks.jobs import key
+from smooth_bandit_benchmarks.reports.figures.instance_picture import instance_figure
 from smooth_bandit_benchmarks.specs.recipes import AgentRecipe
 from smooth_bandit_benchmarks.studies import change
 from smooth_bandit_env import BanditEnv, Instance, Phases
@@ -178,3 +179,14 @@ def test_the_study_measures_what_it_says(monkeypatch):
     for axes in change.picture(by_seed, ["2", "T"], "Batches").axes:
         few, many = axes.lines[0].get_ydata()
         assert few > 2 * many
+
+
+@pytest.mark.parametrize(
+    "settings", ["amount=0.3", "change=contexts,amount=0.9,noise=gaussian,n_arms=3"]
+)
+def test_the_titles_of_phases_fit_in_their_picture(settings):
+    instance = gym.make("SmoothBanditDrift-v0").unwrapped.instance
+    figure = instance_figure(f"SmoothBanditDrift-v0:{settings}", instance)
+    figure.draw_without_rendering()
+    assert len(figure.axes) == 3
+    assert all(axes.title.get_window_extent().y1 <= figure.bbox.y1 for axes in figure.axes)

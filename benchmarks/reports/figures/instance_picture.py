@@ -16,7 +16,7 @@ from smooth_bandit_env.picture import OFF_SUPPORT, Slice, arm_colours
 
 MAX_ARMS_SHOWN = 8
 PIXELS, POINTS_ON_A_LINE = 320, 2_000
-PANEL_INCHES = 3.2
+PANEL_INCHES, TITLE_LINE_INCHES = 3.2, 0.2
 MAX_PHASES_SHOWN, CONTEXTS_SHOWN = 12, 500
 
 
@@ -48,19 +48,25 @@ def instance_figure(name: str, instance: Instance) -> Figure:
 def gallery_figure(instances: dict[str, Instance]) -> Figure:
     """A panel of regions for each instance, or for each of its phases."""
     parts = [(name, *part) for name, whole in instances.items() for part in _phases_shown(whole)]
-    figure, panels = _grid(len(parts), 4, spare=(0, 0.4))
+    titles = [_title(name, caption) for name, caption, _ in parts]
+    title_lines = max(len(title.splitlines()) for title in titles)
+    figure, panels = _grid(len(parts), 4, spare=(0, 0.7), title_lines=title_lines)
     views = [_slice(instance) for *_, instance in parts]
-    for axes, (name, caption, instance), view in zip(panels, parts, views, strict=True):
+    for axes, (_, caption, instance), view, title in zip(panels, parts, views, titles, strict=True):
         _draw_regions(axes, view)
         if caption:  # Two phases may differ only in where their contexts fall.
             _draw_contexts(axes, view, instance)
-        env_id, _, settings = name.partition(":")
-        title = "\n".join(filter(None, [env_id, *textwrap.wrap(settings, 38), caption]))
         axes.set_title(title, fontsize=10, parse_math=False)
         axes.set_box_aspect(1)
     shown = min(max(instance.n_arms for instance in instances.values()), MAX_ARMS_SHOWN)
     _legend(figure, arm_colours(shown), not all(view.inside.all() for view in views))
     return figure
+
+
+def _title(name: str, caption: str) -> str:
+    env_id, _, settings = name.partition(":")
+    lines = textwrap.wrap(settings.replace(",", ", "), 34)
+    return "\n".join(filter(None, [env_id, *lines, caption]))
 
 
 def _phases_shown(instance: Instance) -> list[tuple[str, Instance]]:
@@ -88,10 +94,13 @@ def _slice(instance: Instance) -> Slice:
     return Slice.of(instance, POINTS_ON_A_LINE if instance.dim == 1 else PIXELS)
 
 
-def _grid(count: int, most_columns: int, spare: tuple[float, float]) -> tuple[Figure, list[Axes]]:
+def _grid(
+    count: int, most_columns: int, spare: tuple[float, float], title_lines: int = 1
+) -> tuple[Figure, list[Axes]]:
     columns = min(count, most_columns)
     rows = math.ceil(count / columns)
-    size = (PANEL_INCHES * columns + spare[0], (PANEL_INCHES + 0.2) * rows + spare[1])
+    row_inches = PANEL_INCHES + TITLE_LINE_INCHES * title_lines
+    size = (PANEL_INCHES * columns + spare[0], row_inches * rows + spare[1])
     figure = Figure(figsize=size, dpi=80, layout="constrained")
     return figure, [figure.add_subplot(rows, columns, panel + 1) for panel in range(count)]
 
