@@ -105,7 +105,7 @@ class Restarting(StagedAgent):
         is_built_in = isinstance(agent, BaseAgent) and agent.keeps_built_in(*methods)
         self._agent = agent
         self._stage = self._agent if is_built_in else OutsideAgent(agent, **sizes)
-        self._detector, self._started_at = ChangeDetector(self.dim), self._n_learnt
+        self._detector = ChangeDetector(self.dim)
 
     def _count_pulls(self, n: int) -> None:
         super()._count_pulls(n)
@@ -126,14 +126,17 @@ class Restarting(StagedAgent):
             self._review(now_learnt - learnt)
         return now_played, now_learnt
 
+    def _rewards_since_start(self) -> int:
+        return self._n_learnt - (self._restarts[-1] if self._restarts else 0)
+
     def _steps_to_review(self) -> int:
-        age = self._n_learnt - self._started_at
+        age = self._rewards_since_start()
         steps = REVIEW_EVERY - age % REVIEW_EVERY
         return min(steps, self.restart_every - age) if self.restart_every else steps
 
     def _review(self, steps: int) -> None:
         self._n_learnt += steps
-        age = self._n_learnt - self._started_at
+        age = self._rewards_since_start()
         if age == self.restart_every:
             self._restart(self._detector.memory.n_seen)
         elif age % REVIEW_EVERY == 0 and (onset := self._detector.onset()) is not None:

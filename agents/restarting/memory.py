@@ -120,7 +120,8 @@ def _sums(
 def _trend(distances: np.ndarray, rewards: np.ndarray, reward: float, newest: int) -> float:
     """Recent and older pulls come from one ball, so the shape of the means cancels out."""
     recent = (newest - np.arange(min(RECENT_PULLS, len(distances) // 4))) % CAPACITY
-    reach = min(_reach(distances[recent], RECENT_NEIGHBOURS), WHOLE_ARM)
+    recent_distances = distances[recent]
+    reach = min(_reach(recent_distances, RECENT_NEIGHBOURS), WHOLE_ARM)
     count, total, _ = _sums(distances, reach, rewards, reward)
-    recent_count, recent_total, _ = _sums(distances[recent], reach, rewards[recent], reward)
+    recent_count, recent_total, _ = _sums(recent_distances, reach, rewards[recent], reward)
     return (recent_total - recent_count * total / count) / (recent_count + SHRINKAGE)

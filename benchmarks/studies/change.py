@@ -1,6 +1,6 @@
 """How agents cope with changes, with a shifted log, and with few batches.
 
-It prints the tables of docs/change.md, and draws that page's pictures in a folder.
+It prints the table of docs/change.md, and draws that page's pictures in a folder.
 
     python -m smooth_bandit_benchmarks.studies.change docs/images
 """
@@ -121,7 +121,8 @@ def _on_case(case: str, seed: int, horizon: int) -> list[float]:
     restarting = run(agent, env, seed).regret
     # Without a restart, its pulls were those of the plain agent.
     plain = _regret("auto-smooth", env, seed) if agent.restarts else restarting
-    told = _told_the_changes(env, seed) if isinstance(bandit_of(env).instance, Phases) else plain
+    changes = len(phases_by_start(bandit_of(env).instance)) > 1
+    told = _told_the_changes(env, seed) if changes else plain
     return [plain, told, restarting, _regret(GUARDED, env, seed), len(agent.restarts)]
 
 
