@@ -5,7 +5,7 @@ import itertools
 import os
 import uuid
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import joblib
@@ -32,7 +32,9 @@ from .specs.recipes import AgentRecipe
 from .specs.warm_start import with_warm_start
 from .storage.files import write_atomically
 from .storage.store import Store
-from .tuning import Rows, best_candidate, rows_to_tune, tuning_seeds
+from .tuning.candidates import Candidates, rows_to_tune
+from .tuning.search import Gather, tune_rows
+from .tuning.trials import Trials, trials_for
 
 MAX_JOBS = 1_024
 MAX_TIME_LIMIT = 1e8
@@ -53,6 +55,7 @@ def compare(
     warm_start: Log | None = None,
     tune: bool = False,
     tune_seeds: int | Iterable[int] | None = None,
+    tune_on: str = "seeds",
     out: str | os.PathLike[str] | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -78,9 +81,12 @@ def compare(
         warm_start: A `Log`. Before each run, the agent is updated with all its decisions, which
             count towards neither the horizon nor the regret.
         tune: Whether to tune each agent whose class has a `tuning_grid`, and each sweep, for each
-            env. Parameters that you gave stay fixed.
-        tune_seeds: The seeds to tune on, as a count or themselves; three by default with `tune`.
-            Alone, it tunes only the sweeps (`"ucbogram:exploration=0.1|0.3"`).
+            env. Parameters that you gave stay fixed, and the defaults stay unless clearly beaten.
+        tune_seeds: The seeds to tune on, as a count or themselves; eight by default. Only the best
+            candidates play them all. Without `tune`, it tunes only the sweeps
+            (`"ucbogram:exploration=0.1|0.3"`).
+        tune_on: "seeds" tunes on the reported env itself. With "instances", each tuning seed plays
+            a new `instance_seed`, and envs that differ only in that share one choice.
         out: A folder that keeps each run as it ends. Finished runs found there are not repeated.
         jobs: The number of processes; -1 for one per core.
         scheduler: The address of a Dask scheduler to run on instead.
@@ -99,19 +105,19 @@ def compare(
     jobs = joblib.cpu_count() if jobs == -1 else whole_number("jobs (or -1)", jobs, 1, MAX_JOBS)
     if time_limit is not None:
         time_limit = min(positive("time_limit", time_limit, or_infinite=True), MAX_TIME_LIMIT)
-    problems, rows = problems_of(envs, horizon), recipes_of(agents)
+    problems, sweeps = problems_of(envs, horizon), recipes_of(agents)
     reported = seeds_for(problems, "seeds", seeds)
     if warm_start is not None:
         reported = with_warm_start(reported, warm_start)
         problems = list(reported)
-    tuning = tuning_seeds(tune, tune_seeds, reported)
+    trials = trials_for(reported, tune, tune_seeds, tune_on)
     batch = checked_batch(batch)
     for problem in problems:
         delay = feedback_for(batch, delay, problem.sizes).delay
 
     store = None if out is None else Store(out)
     isolated = bool(isolate or jobs > 1 or scheduler or time_limit)
-    recipes = list(itertools.chain(*rows.values()))
+    recipes = list(itertools.chain(*sweeps.values()))
     parts: list[Problem | AgentRecipe] = [*problems, *recipes]
     check_copies(parts, isolated, stored=bool(store))
     session = uuid.uuid4().hex if any(part.payload.is_users for part in parts) else None
@@ -119,17 +125,18 @@ def compare(
     runner = Runner(jobs if isolated else 0, scheduler, config, progress)
     try:
         grids = check_agents(recipes, problems, runner)
-        if tuning:
-            rows = rows_to_tune(rows, grids if tune else {})
+        if trials:
+            rows = rows_to_tune(sweeps, grids if tune else {}, tune_on)
         else:  # Every combination of a sweep has a row of its own.
-            rows = {recipe.label: [recipe] for recipe in recipes}
-        n_trials = sum(map(len, rows.values())) * sum(map(len, tuning.values()))
-        check_size(n_trials + len(rows) * sum(map(len, reported.values())))
+            rows = {recipe.label: Candidates([recipe]) for recipe in recipes}
+        n_candidates = sum(len(candidates.recipes) for candidates in rows.values())
+        most_trials = n_candidates * sum(map(len, trials.values()))
+        check_size(most_trials + len(rows) * sum(map(len, reported.values())))
         if store:
             store.create()
         reuse = Reuse(store, runner) if store else None
         gathering = functools.partial(gather, runner=runner, reuse=reuse)
-        outcomes = _tune_and_play(rows, tuning, reported, (batch, delay), gathering)
+        outcomes = _tune_and_play(rows, trials, reported, (batch, delay), gathering)
     finally:
         if session:
             stop_idle(lambda worker: worker.session == session)
@@ -153,31 +160,21 @@ def write_summary_files(store: Store, pool: bool = False) -> None:
 
 
 def _tune_and_play(
-    rows: Rows,
-    tuning: Seeds,
+    rows: dict[str, Candidates],
+    trials: Trials,
     reported: Seeds,
     schedule: tuple[Batch, int],
-    gather: Callable[[str, list[JobGroup]], dict[JobGroup, list[Outcome]]],
+    gather: Gather,
 ) -> list[Outcome]:
     """The failures of tuning, and then each row's outcome on each env and reported seed."""
-
-    def jobs(agent: AgentRecipe, problem: Problem, seeds: Seeds) -> list[Job]:
-        return [Job(agent, problem, seed, *schedule) for seed in seeds[problem]]
-
-    trials = {
-        (problem, agent): JobGroup(problem.label, agent.label, jobs(agent, problem, tuning), True)
-        for problem in tuning
-        for candidates in rows.values()
-        for agent in candidates
-        if len(candidates) > 1 and not refusal(agent, problem)
-    }
-    tried = gather("Tuning", list(trials.values())) if trials else {}
+    winners, failed_trials = tune_rows(rows, trials, schedule, gather)
     groups = []
-    for problem in reported:
-        for name, candidates in rows.items():
-            scores = {c: tried[trials[problem, c]] for c in candidates if (problem, c) in trials}
-            winner = best_candidate(scores) if scores else candidates[0]
-            its_jobs = jobs(winner, problem, reported)
-            groups.append(JobGroup(problem.label, name, its_jobs, chosen_from=tuple(candidates)))
-    failed_trials = [o for trial in tried.values() for o in trial if isinstance(o, Failure)]
+    for problem, seeds in reported.items():
+        for name, (recipes, default) in rows.items():
+            winner = winners.get((problem, name), recipes[0])
+            jobs = [Job(winner, problem, seed, *schedule) for seed in seeds]
+            kept = len(recipes) > 1 and winner is default
+            groups.append(
+                JobGroup(problem.label, name, jobs, chosen_from=tuple(recipes), kept_defaults=kept)
+            )
     return [*failed_trials, *itertools.chain(*gather("Comparing", groups).values())]

@@ -53,6 +53,8 @@ class RunRecord:
         imports: The user's modules that the run imported although no import statement names them.
         warm_start: How many logged decisions the agent learnt from before it played.
         change_steps: The steps at which a new phase of the env began.
+        kept_defaults: Whether the agent was tuned, and nothing clearly beat it as it was given.
+        stored: Whether the run comes from a suite's stored leaderboard, and was not played here.
     """
 
     env: str
@@ -77,6 +79,8 @@ class RunRecord:
     imports: Sequence[dict[str, str]] = field(default=(), repr=False, compare=False)
     warm_start: int = field(default=0, repr=False)
     change_steps: tuple[int, ...] = field(default=(), repr=False)
+    kept_defaults: bool = field(default=False, repr=False)
+    stored: bool = field(default=False, repr=False)
 
     @property
     def inferior_rate(self) -> float:

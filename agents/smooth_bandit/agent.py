@@ -96,8 +96,8 @@ class SmoothBandit(BlockAgent, HasModel):
     """
 
     tuning_grid: ClassVar[dict[str, tuple]] = {
-        "bandwidth_factor": (0.7, 1.0, 1.4),
-        "early_caution": (0.25, 0.45),
+        "bandwidth_factor": (0.5, 0.7, 1.0, 1.4, 3.0),
+        "early_caution": (0.1, 0.25, 0.45),
     }
 
     def __init__(

@@ -22,7 +22,7 @@ from ..specs.problem import Problem
 from ..specs.recipes import AgentRecipe
 from ..storage.store import Store
 from ..suites import SUITES, suite_named
-from ..tuning import DEFAULT_TUNING_SEEDS
+from ..tuning.trials import DEFAULT_TUNING_SEEDS
 from . import log_options, options
 
 DEFAULT_AGENTS: tuple[str, ...] = (

@@ -20,6 +20,7 @@ class JobGroup:
         jobs: One for each seed.
         tuning: Whether they are trials, of which only the failures are reported.
         chosen_from: If tuning chose the agent, all the candidates.
+        kept_defaults: Whether tuning left the agent as the user gave it.
     """
 
     env: str
@@ -27,6 +28,7 @@ class JobGroup:
     jobs: list[Job]
     tuning: bool = False
     chosen_from: tuple[AgentRecipe, ...] = ()
+    kept_defaults: bool = False
 
     @functools.cached_property
     def tuning_grid(self) -> dict[str, list[Any]] | None:
@@ -64,6 +66,7 @@ class JobGroup:
             warm_start=job.problem.logged_rows,
             tuning=self.tuning,
             tuning_grid=self.tuning_grid,
+            kept_defaults=self.kept_defaults,
             # The winners of tuning differ from env to env, yet they are one version of one agent.
             agent_version=digest([recipe.version for recipe in self.chosen_from or [job.agent]]),
             env_version=job.problem.version,

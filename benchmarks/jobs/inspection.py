@@ -15,6 +15,7 @@ from smooth_bandit_agents.core.signatures import refuse_unknown_parameters
 from ..specs.parameters import defaults_of, plain
 from ..specs.problem import Problem
 from ..specs.recipes import AgentRecipe, arguments_for, filled_constants, innermost
+from ..tuning.candidates import NO_GRID, Grid
 from ..user_code.importing import importing
 from ..user_code.origins import OWN_PACKAGES
 from ..user_code.reference import MissingName
@@ -36,7 +37,7 @@ class Findings(NamedTuple):
 
     refusal: Exception | None = None
     warnings: tuple[str, ...] = ()
-    tuning_grid: dict[str, list[Any]] | None = None
+    tuning_grid: Grid = NO_GRID
 
 
 def check_copies(parts: list[Problem | AgentRecipe], isolated: bool, stored: bool) -> None:
@@ -63,7 +64,7 @@ def check_copies(parts: list[Problem | AgentRecipe], isolated: bool, stored: boo
 
 def check_agents(
     recipes: list[AgentRecipe], problems: list[Problem], runner: Runner
-) -> dict[AgentRecipe, dict[str, list[Any]]]:
+) -> dict[AgentRecipe, Grid]:
     """Refuse a wrong request, warn of a surprising one, and return each agent's tuning grid."""
     # Even importing a user's file may crash or hang, so that happens where the runs will.
     in_files = [recipe for recipe in recipes if recipe.payload.code.folders]
@@ -80,7 +81,7 @@ def check_agents(
             _check_names_apart(recipe, problem)
         for message in findings[recipe].warnings:
             warnings.warn(message, DefaultReplaced, stacklevel=3)
-    return {recipe: findings[recipe].tuning_grid or {} for recipe in recipes}
+    return {recipe: findings[recipe].tuning_grid for recipe in recipes}
 
 
 def _inspect(
@@ -99,7 +100,7 @@ def _inspect(
                 return Findings(first)
             factory = innermost(factory, given)
             messages = _replaced_defaults(recipe, factory, problems)
-            return Findings(None, messages, _tuning_grid(recipe, factory))
+            return Findings(None, messages, _tuning_grid(recipe, factory, problems))
     except MissingName as error:
         return Findings(error)
     except (Exception, SystemExit):
@@ -135,13 +136,26 @@ def _refusal(
     return None
 
 
-def _tuning_grid(recipe: AgentRecipe, factory: Any) -> dict[str, list[Any]]:
+def _tuning_grid(recipe: AgentRecipe, factory: Any, problems: list[Problem]) -> Grid:
     if _is_ours(factory) and "model" in recipe.parameters:  # That model has its own settings.
-        return {}
-    return {
-        name: list(map(plain, values)) if isinstance(values, Sequence | np.ndarray) else []
-        for name, values in (getattr(factory, "tuning_grid", None) or {}).items()
-    }
+        return NO_GRID
+    defaults = defaults_of(factory)
+    filled = {name for p in problems for name in filled_constants(factory, p.constants, {})}
+    grid = Grid({}, {})
+    for name, listed in (getattr(factory, "tuning_grid", None) or {}).items():
+        values = list(listed) if isinstance(listed, Sequence | np.ndarray) else []
+        grid.values[name] = list(map(plain, values))
+        if name in filled:
+            grid.default_places[name] = None
+        elif name in defaults:
+            places = (i for i, value in enumerate(values) if _is_same(value, defaults[name]))
+            grid.default_places[name] = next(places, None)
+    return grid
+
+
+def _is_same(value: Any, default: Any) -> bool:
+    """Other objects than numbers and text may compare in ways of their own, so they are not asked."""
+    return value is default or (isinstance(default, Real | str) and plain(value) == default)
 
 
 def _is_ours(factory: Any) -> bool:

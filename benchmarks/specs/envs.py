@@ -78,13 +78,20 @@ def _with_horizon(env: gym.Env, horizon: int | None) -> gym.Env:
     own = bandit_of(env).horizon
     if horizon in (None, own):
         return env
-    spec = env.spec
-    if spec is None or any(wrapper.kwargs is None for wrapper in spec.additional_wrappers):
+    if (other := remade(env, horizon=horizon)) is None:
         raise ValueError(
             f"This env has horizon={own} and cannot be remade for {horizon}. Build it with that "
             "horizon, or leave compare's horizon out."
         )
-    return gym.make(spec, horizon=horizon)
+    return other
+
+
+def remade(env: gym.Env, **settings: Any) -> gym.Env | None:
+    """The env made again with other settings, or None if Gymnasium cannot repeat its making."""
+    spec = env.spec
+    if spec is None or any(wrapper.kwargs is None for wrapper in spec.additional_wrappers):
+        return None
+    return gym.make(spec, **settings)
 
 
 def _is_an_id(reference: Reference, code: UserCode) -> bool:

@@ -15,6 +15,7 @@ from .wrappers import bandit_of
 
 MAX_SEED = 2**63
 MAX_RUNS = 1_000_000
+MAX_INSTANCES = 1_000
 SEEDS_PER_INSTANCE = 1_000
 
 Seeds = dict[Problem, list[int]]

@@ -17,9 +17,9 @@ from ..logs.log import Log
 from ..user_code.importing import importing
 from ..user_code.payload import Payload
 from ..user_code.sources import UserCode
-from .envs import built_env, check_instance
+from .envs import built_env, check_instance, remade
 from .parameters import defaults_of, plain
-from .syntax import parse
+from .syntax import parse, with_setting
 from .wrappers import Sizes, bandit_of, constants_of, sizes_of
 
 SAMPLED_STEPS = 4_096
@@ -36,6 +36,7 @@ class Problem:
         parameters: What it was made with, defaults included, as plain values.
         constants: What it declares to agents, as plain values.
         summary: For a table, what was read from it.
+        spec: The text that named it, if any did.
         warm_start: A log that every agent learns from before it plays, in the env's terms.
     """
 
@@ -45,6 +46,7 @@ class Problem:
     parameters: dict[str, Any]
     constants: dict[str, Any]
     summary: str
+    spec: str | None = None
     warm_start: Log | None = None
 
     @classmethod
@@ -57,11 +59,25 @@ class Problem:
         given = parse(spec)[1] if code and isinstance(spec, str) else {}
         parameters = plain(_parameters(env, given))
         summary = str(getattr(bandit_of(env).instance, "summary", None) or "")
-        problem = cls(label, payload, sizes_of(env), parameters, constants, summary)
+        text = spec if isinstance(spec, str) else None
+        problem = cls(label, payload, sizes_of(env), parameters, constants, summary, text)
         if code:
             with problem.opened() as copy:  # Drawing from the original might change it.
                 check_instance(copy)
         return problem
+
+    def other_instance(self, number: int) -> "Problem":
+        """The same env with this `instance_seed`, which its label then shows."""
+        label = with_setting(self.label, "instance_seed", number)
+        if self.spec is not None:
+            return Problem.of(label, with_setting(self.spec, "instance_seed", number), self.horizon)
+        with self.opened() as env:
+            if (other := remade(env, instance_seed=number)) is None:
+                raise ValueError(
+                    f"{self.label} cannot be remade with another instance_seed. Name it by a "
+                    "spec, such as my_env.py:make:instance_seed=0."
+                )
+            return Problem.of(label, other)
 
     @property
     def horizon(self) -> int:
@@ -121,10 +137,10 @@ def _payload_that_remakes(
     phases = phases_by_start(instance := bandit_of(env).instance).values()
     code.add([type(part).__module__ for part in (instance, *phases)])
     try:
-        (remade := _EnvSpec(spec, horizon, _sample_of(env))).make()
+        (maker := _EnvSpec(spec, horizon, _sample_of(env))).make()
     except Exception:
         return None
-    return replace(Payload.of(remade, code), is_users=True)
+    return replace(Payload.of(maker, code), is_users=True)
 
 
 def _sample_of(env: gym.Env) -> str:

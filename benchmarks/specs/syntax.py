@@ -39,6 +39,12 @@ def swept_settings(spec: str, member: str) -> str:
     return ",".join(f"{key}={chosen[key][0]}" for key in choices if len(choices[key]) > 1)
 
 
+def with_setting(text: str, key: str, value: int) -> str:
+    """A spec, or the label of one, with one setting replaced or added."""
+    replaced, found = re.subn(rf"\b{key}\s*=[^,)]*", f"{key}={value}", text)
+    return replaced if found else f"{text}{',' if re.search(r':.*=', text) else ':'}{key}={value}"
+
+
 def expand(spec: str) -> list[str]:
     """Every combination of a spec's sweeps, as a spec of its own."""
     name, choices = _parse_choices(spec)

@@ -28,6 +28,7 @@ class Listing:
     warm_start: int = 0
     tuning: bool = False
     tuning_grid: dict[str, list[Any]] | None = None
+    kept_defaults: bool = False
     agent_version: str | None = None
     env_version: str | None = None
     files: dict[str, str] = field(default_factory=dict)
@@ -55,7 +56,8 @@ def named(outcome: Outcome, row: Any) -> Outcome:
     """An outcome under the names of a `Listing` or a `JobGroup`. One run may serve several."""
     if isinstance(outcome, Failure):
         return dataclasses.replace(outcome, env=row.env, agent=row.agent, tuning=row.tuning)
-    return dataclasses.replace(outcome, env=row.env, agent=row.agent, tuning_grid=row.tuning_grid)
+    tuned = {"tuning_grid": row.tuning_grid, "kept_defaults": row.kept_defaults}
+    return dataclasses.replace(outcome, env=row.env, agent=row.agent, **tuned)
 
 
 def import_versions(outcome: Outcome) -> Versions:

@@ -45,7 +45,10 @@ class GreedyFirst(StagedAgent):
         [[0.1, 0.9]]
     """
 
-    tuning_grid: ClassVar[dict[str, tuple]] = {"warmup": (None, 20), "forced_pulls": (1, 5, 25)}
+    tuning_grid: ClassVar[dict[str, tuple]] = {
+        "warmup": (None, 20, 200),
+        "forced_pulls": (1, 5, 25, 100),
+    }
 
     def __init__(
         self,

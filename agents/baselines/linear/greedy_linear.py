@@ -82,7 +82,9 @@ class GreedyLinear(CompiledAgent, HasModel):
         [[0.1, 0.9]]
     """
 
-    tuning_grid: ClassVar[dict[str, tuple]] = {"warmup": (None, 10, 30, 100, 300, 1000)}
+    tuning_grid: ClassVar[dict[str, tuple]] = {
+        "warmup": (None, 10, 30, 100, 300, 1000, 3000),
+    }
     _rules = Rules(_choose, _learn, _play, _weigh)
 
     def __init__(

@@ -103,8 +103,8 @@ class LassoBandit(ForcedSamplingAgent):
     """
 
     tuning_grid: ClassVar[dict[str, tuple]] = {
-        "forced_pulls": (1, 10),
-        "penalty": (0.005, 0.05, 0.2, 0.5),
+        "forced_pulls": (1, 3, 10, 30),
+        "penalty": (0.0005, 0.005, 0.05, 0.2, 0.5),
     }
     _rules = Rules(_choose, _learn, _play, _weigh)
 

@@ -90,7 +90,7 @@ class LinTS(LinUCB):
     """
 
     tuning_grid: ClassVar[dict[str, tuple]] = {
-        "exploration": (0.1, 0.25, 0.5, 1.0),
-        "ridge": (0.1, 1.0),
+        "exploration": (0.03, 0.1, 0.25, 0.5, 1.0, 4.0),
+        "ridge": (0.01, 0.1, 1.0, 10.0),
     }
     _rules = Rules(_choose, _learn, _play, _weigh)

@@ -74,8 +74,8 @@ class LinUCB(CompiledAgent, HasModel):
     """
 
     tuning_grid: ClassVar[dict[str, tuple]] = {
-        "exploration": (0.1, 0.25, 1.0, 4.0),
-        "ridge": (0.1, 1.0),
+        "exploration": (0.03, 0.1, 0.25, 1.0, 4.0, 16.0),
+        "ridge": (0.01, 0.1, 1.0, 10.0),
     }
     _rules = Rules(_choose, _learn, _play, _weigh)
 

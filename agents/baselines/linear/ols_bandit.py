@@ -92,7 +92,10 @@ class OLSBandit(ForcedSamplingAgent):
         [[0.1, 0.9]]
     """
 
-    tuning_grid: ClassVar[dict[str, tuple]] = {"forced_pulls": (1, 3, 10, 30), "margin": (0.3, 5.0)}
+    tuning_grid: ClassVar[dict[str, tuple]] = {
+        "forced_pulls": (1, 3, 10, 30, 100),
+        "margin": (0.1, 0.3, 5.0),
+    }
     _rules = Rules(_choose, _learn, _play, _weigh)
 
     def __init__(

@@ -154,8 +154,8 @@ class ABSE(CompiledAgent, HasModel):
     """
 
     tuning_grid: ClassVar[dict[str, tuple]] = {
-        "exploration": (0.06, 0.1, 0.15, 0.25),
-        "bias_weight": (0.003, 0.03, 0.3),
+        "exploration": (0.03, 0.06, 0.1, 0.15, 0.25, 0.4),
+        "bias_weight": (0.0003, 0.003, 0.03, 0.3, 1.0),
     }
     _rules = Rules(_choose, _learn, _play, _weigh)
 

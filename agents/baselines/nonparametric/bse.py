@@ -76,8 +76,8 @@ class BSE(CompiledAgent, HasModel):
     """
 
     tuning_grid: ClassVar[dict[str, tuple]] = {
-        "exploration": (0.06, 0.12, 0.2, 0.3),
-        "resolution": (0.4, 0.7, 1.0),
+        "exploration": (0.03, 0.06, 0.12, 0.2, 0.3, 0.5),
+        "resolution": (0.2, 0.4, 0.7, 1.0),
     }
     _rules = Rules(_choose, _learn, _play, _weigh)
 

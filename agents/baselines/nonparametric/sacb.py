@@ -62,7 +62,7 @@ class SACB(StagedAgent):
 
     tuning_grid: ClassVar[dict[str, tuple]] = {
         "preset": ("tuned",),
-        "threshold": (0.05, 0.15, 0.5),
+        "threshold": (0.015, 0.05, 0.15, 0.5, 1.5),
         "undersmoothing": (0.0, 0.15),
     }
 

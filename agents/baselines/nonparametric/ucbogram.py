@@ -87,8 +87,8 @@ class UCBogram(CompiledAgent, HasModel):
     """
 
     tuning_grid: ClassVar[dict[str, tuple]] = {
-        "exploration": (0.06, 0.2, 0.3, 0.5),
-        "resolution": (0.4, 0.7, 1.0),
+        "exploration": (0.02, 0.06, 0.12, 0.2, 0.3, 0.5),
+        "resolution": (0.2, 0.4, 0.7, 1.0),
     }
     _rules = Rules(_choose, _learn, _play, _weigh)
 

@@ -205,8 +205,8 @@ class Zooming(CompiledAgent, HasModel):
     """
 
     tuning_grid: ClassVar[dict[str, tuple]] = {
-        "exploration": (0.06, 0.1),
-        "bias_weight": (0.05, 0.15, 0.4, 1.0),
+        "exploration": (0.03, 0.06, 0.1, 0.2),
+        "bias_weight": (0.015, 0.05, 0.15, 0.4, 1.0),
     }
     _rules = Rules(_choose, _learn, _play, _weigh)
 

@@ -31,7 +31,7 @@ class FALCON(InverseGapAgent):
     """
 
     tuning_grid: ClassVar[dict[str, tuple]] = {
-        "gamma_scale": (1.5, 5.0, 15.0),
+        "gamma_scale": (1.5, 5.0, 15.0, 45.0),
         "growth": (0.25, 1.0),
     }
 

@@ -47,7 +47,7 @@ class NeuralTS(RefittingAgent):
 
     tuning_grid: ClassVar[dict[str, tuple]] = {
         "exploration": (0.05, 0.15, 0.45),
-        "ridge": (0.1, 1.0),
+        "ridge": (0.01, 0.1, 1.0),
     }
     _highest_clock = 0.0  # The most steps that this network's pulls were taken to be worth.
 

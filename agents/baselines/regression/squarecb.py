@@ -33,7 +33,7 @@ class SquareCB(InverseGapAgent):
         [[0.75, 0.25]]
     """
 
-    tuning_grid: ClassVar[dict[str, tuple]] = {"gamma_scale": (1.0, 3.0, 10.0, 30.0, 100.0)}
+    tuning_grid: ClassVar[dict[str, tuple]] = {"gamma_scale": (1.0, 3.0, 10.0, 30.0, 100.0, 300.0)}
 
     def __init__(
         self,

@@ -67,6 +67,12 @@ def estimate(samples: ArrayLike) -> Estimate:
     return Estimate(*map(float, mean_and_margin(samples)))
 
 
+def is_clearly_positive(samples: np.ndarray) -> bool:
+    """Whether a one-sided t test at 5% finds the mean of two or more samples above zero."""
+    mean, error = mean_and_error(samples)
+    return bool(mean > stdtrit(len(samples) - 1, 0.95) * error)
+
+
 def against_uniform(regrets: ArrayLike, uniform_regrets: ArrayLike) -> str:
     """A remark on an agent that does not beat uniform play; for one that does, "".
 
@@ -81,11 +87,11 @@ def against_uniform(regrets: ArrayLike, uniform_regrets: ArrayLike) -> str:
     uniform = np.asarray(uniform_regrets, dtype=np.float64)
     if not uniform.any():  # All arms are equal, so there is nothing to learn.
         return ""
-    saving, error = mean_and_error(uniform - np.asarray(regrets))
-    if saving < LEAST_SAVING * uniform.mean():
+    savings = uniform - np.asarray(regrets)
+    if savings.mean() < LEAST_SAVING * uniform.mean():
         return NO_BETTER
     # On two seeds the test would cast doubt on nearly every agent.
-    if len(uniform) > 2 and saving < stdtrit(len(uniform) - 1, 0.95) * error:
+    if len(uniform) > 2 and not is_clearly_positive(savings):
         return NOT_CLEARLY_BETTER
     return ""
 
