@@ -14,6 +14,7 @@ from .reports.figures.policy_picture import plot_policy
 from .results import Results, load_results
 from .running.episode import RunResult, run
 from .running.scoring import policy_regret
+from .studies.rates import rates
 
 __all__ = [
     "Log",
@@ -26,6 +27,7 @@ __all__ = [
     "plot_epochs",
     "plot_policy",
     "policy_regret",
+    "rates",
     "read_log",
     "run",
 ]

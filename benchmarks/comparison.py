@@ -15,7 +15,7 @@ from smooth_bandit_env.checks import whole_number
 
 from .jobs.gathering import gather
 from .jobs.group import JobGroup
-from .jobs.inspection import check_agents, check_copies, refusal
+from .jobs.inspection import check_agents, check_copies
 from .jobs.job import Job, versions
 from .jobs.pool import stop_idle
 from .jobs.reuse import Reuse

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 # A batch's size, the steps at which batches begin, or "geometric:M".
 Batch = int | tuple[int, ...] | str
 
+# Runs that differ in any of these are never averaged. Each has the value that titles leave unsaid.
+CONDITIONS = {"horizon": 0, "batch": 1, "delay": 0, "warm_start": 0}
 COLUMNS = (
     "env",
     "agent",
@@ -148,6 +150,23 @@ class Records:
         if failures:
             rows += map(_cells, self.failures)
         return pd.DataFrame(rows) if rows else pd.DataFrame(columns=list(COLUMNS))
+
+    def curves(self) -> "pd.DataFrame":
+        """The regret so far at each kept step of each run: env, agent, seed, step and regret.
+
+        If the runs differ in `horizon`, `batch`, `delay` or `warm_start`, that has a column too.
+        So has `outdated`, if any run is.
+        """
+        import pandas as pd
+
+        extra = [c for c in CONDITIONS if len({getattr(run, c) for run in self.runs}) > 1]
+        extra += ["outdated"] * any(run.outdated for run in self.runs)
+        rows = [
+            (run.env, run.agent, run.seed, step, regret, *(getattr(run, c) for c in extra))
+            for run in self.runs
+            for step, regret in zip(run.checkpoints, run.curve, strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["env", "agent", "seed", "step", "regret", *extra])
 
 
 def _cells(outcome: Outcome) -> dict[str, Any]:

@@ -59,9 +59,11 @@ class Results(Records):
         return figure
 
     def __repr__(self) -> str:
+        from .reports.tables.building import result_tables
         from .reports.tables.terminal import as_text
 
-        return as_text(self)
+        failed = f"{len(self.failures)} runs failed: see .failures." if self.failures else ""
+        return "\n".join(filter(None, [as_text(result_tables(self)), failed])) or "No runs."
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:

@@ -6,6 +6,7 @@ from types import MappingProxyType
 
 import gymnasium as gym
 
+from smooth_bandit_agents.registry import AGENTS
 from smooth_bandit_env.checks import unknown
 
 from .real_tables import TABLES, table_envs
@@ -13,6 +14,10 @@ from .specs.envs import make_env
 
 Folder = str | os.PathLike[str]
 
+# No suite changes, so `restarting` would only repeat auto-smooth.
+BUILT_IN_AGENTS = tuple(
+    name for name, where in AGENTS.items() if not where.startswith(("adapters", "restarting"))
+)
 # Agents that bin the cube or fit local polynomials are lost in tens of dimensions.
 HIGH_DIMENSIONAL_AGENTS = (
     "auto-smooth",
@@ -43,6 +48,10 @@ class Suite:
     horizon: int
     seeds: int
     agents: tuple[str, ...] | None = None
+
+    @property
+    def default_agents(self) -> tuple[str, ...]:
+        return self.agents or BUILT_IN_AGENTS
 
     def problems(
         self, horizon: int | None = None, data_dir: Folder | None = None

@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from ..tuning.trials import DEFAULT_TUNING_SEEDS, TUNE_ON
+
 
 class Count(click.ParamType):
     """A whole number from `least` up, also as 1e6 or 1,000,000."""
@@ -67,8 +69,28 @@ out = click.option(
 )
 
 
+def tuning(command: Any) -> Any:
+    """Add --tune, --tune-seeds and --tune-on, which `compare` takes by the same names."""
+    command = click.option(
+        "--tune-on",
+        type=click.Choice(TUNE_ON),
+        default="seeds",
+        help="Tune on other seeds of each env (the default), or on other instances of it.",
+    )(command)
+    command = click.option(
+        "--tune-seeds",
+        type=Count(),
+        help=f"Seeds to tune on; {DEFAULT_TUNING_SEEDS} with --tune. Alone, it tunes only sweeps.",
+    )(command)
+    return click.option(
+        "--tune",
+        is_flag=True,
+        help="Tune every baseline for each env over its grid, on runs that are not reported.",
+    )(command)
+
+
 def save_plot(figure: Any, stem: str, folder: Path | None) -> None:
-    """Save into the results folder, or else beside the user's own files without replacing any."""
+    """Save a PNG beside the user's files without replacing any, or into a folder with a PDF too."""
     from ..reports.figures.style import figure_bytes
     from ..storage.files import write_atomically
 
@@ -78,3 +100,6 @@ def save_plot(figure: Any, stem: str, folder: Path | None) -> None:
         path = Path(f"{stem}-{number}.png")
     write_atomically(path, figure_bytes(figure, "png"))
     click.echo(f"\nWrote {path}")
+    if folder is not None:
+        write_atomically(path := path.with_suffix(".pdf"), figure_bytes(figure, "pdf"))
+        click.echo(f"Wrote {path}")

@@ -5,10 +5,14 @@ from typing import Any
 
 import click
 
+from ..reports.tables.latex import latex_tables
+from ..reports.tables.rate_table import rate_table
+from ..reports.tables.terminal import show
+from ..storage.files import write_atomically
+from ..studies.rates import HORIZONS, rates
 from . import options
 
 AGENTS = ("smooth-bandit", "ucbogram", "abse")
-HORIZONS = (30_000, 100_000, 300_000, 1_000_000, 3_000_000)
 
 
 @click.command()
@@ -31,6 +35,11 @@ HORIZONS = (30_000, 100_000, 300_000, 1_000_000, 3_000_000)
     help="Instances of each env, counting up from its instance_seed. With several, the intervals "
     "are over instances. Default: 1.",
 )
+@click.option(
+    "--batch", type=options.Batches(), default=1, metavar="WHEN", help="As in compare, once."
+)
+@click.option("--delay", type=options.Count(least=0), default=0, help="As in compare, once.")
+@options.tuning
 @options.jobs
 @options.out
 def command(
@@ -45,18 +54,12 @@ def command(
     To see β and α change the exponent, use --env SmoothBanditField-v0. To see the lower bound, use
     --env SmoothBanditBumps-v0.
     """
-    from ..reports.figures.rate_figures import regret_against_horizon
-    from ..reports.tables.terminal import show
-    from ..studies.rates import measure_rates, rate_table
-
     envs, agents, horizons = envs or ("SmoothBandit-v0",), agents or AGENTS, horizons or HORIZONS
-    sweeps = measure_rates(agents, envs, horizons, out=out, isolate=True, progress=True, **settings)
-    for sweep in sweeps:
-        show(rate_table(sweep))
-    click.echo(
-        "\nExponent: the slope of log mean regret on log T, over these horizons.\n"
-        "Less log factor: the same after dividing regret by the theorem's log^(1+d/(2β)) T.\n"
-        "Minimax: (β+d-αβ)₊/(2β+d), or 0 for α > d, from the env's certificate.\n"
-        "Upper bound: the same where αβ > d, and so no lower bound matches it."
-    )
-    options.save_plot(regret_against_horizon(sweeps), "rates", out)
+    found = rates(agents, envs, horizons, out=out, isolate=True, progress=True, **settings)
+    tables = list(map(rate_table, found.studies))
+    for table in tables:
+        show(table)
+    options.save_plot(found.plot(), "rates", out)
+    if out:
+        write_atomically(out / "rates.tex", latex_tables(tables, "rates").encode())
+        click.echo(f"Wrote {out / 'rates.tex'}")

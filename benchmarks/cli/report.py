@@ -9,6 +9,7 @@ from .. import load_results
 from ..reports.figures.options import BANDS, SCALES, FigureOptions
 from ..reports.selection import ORDERS, Selection
 from ..reports.tables.latex_text import missing_characters
+from ..reports.tables.options import COLUMNS
 from ..reports.text.letters import utf8_safe
 from ..storage.files import write_atomically
 from ..suites import suite_named
@@ -53,6 +54,21 @@ def _inches(ctx: click.Context, param: click.Parameter, text: str | None) -> tup
     help="Average over envs that differ only in instance_seed. Default: only for the field suite.",
 )
 @click.option(
+    "--versus",
+    metavar="NAME",
+    help="Also show regret against a swept value: horizon, batch, delay, warm_start, env.NAME or "
+    "agent.NAME.",
+)
+@click.option(
+    "--columns",
+    metavar="A,B,C",
+    default=",".join(COLUMNS),
+    help=f"The tables' columns, in order. Default: {', '.join(COLUMNS)}.",
+)
+@click.option(
+    "--against", metavar="NAME", help="Take differences from this agent. Default: from the best."
+)
+@click.option(
     "--size",
     callback=_inches,
     metavar="WxH",
@@ -83,6 +99,9 @@ def command(
     names: tuple[tuple[str, str], ...],
     order: str | None,
     pool: bool | None,
+    versus: str | None,
+    columns: str,
+    against: str | None,
     size: tuple[float, float] | None,
     scale: str,
     bands: str,
@@ -98,14 +117,17 @@ def command(
     if pool is None:
         pool = {run.env for run in results.runs} >= set(suite_named("field").envs)
     out = out or folder
-    selection = Selection(agents, envs, dict(names), order, pool)
-    files = report_files(results, utf8_safe(out.resolve().name), selection, options)
+    chosen = tuple(column.strip().lower() for column in columns.split(","))
+    selection = Selection(agents, envs, dict(names), order, pool, chosen, against)
+    files = report_files(results, utf8_safe(out.resolve().name), selection, options, versus)
     out.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():
         write_atomically(out / name, content)
         click.echo(f"Wrote {out / name}")
 
-    figures = (p.name for p in out.iterdir() if re.fullmatch(r"regret(-\d+)?\.pdf", p.name))
+    figures = (
+        p.name for p in out.iterdir() if re.fullmatch(r"(regret(-\d+)?|versus)\.pdf", p.name)
+    )
     if stale := sorted(set(figures) - set(files)):
         click.echo(
             f"Left from an earlier report, and not of this one: {', '.join(stale)}", err=True

@@ -7,14 +7,9 @@ import click
 
 from . import options
 
+AGENT = "smooth-bandit"
 EXPONENT_ENVS = "SmoothBanditField-v0:alpha=1|0.8,beta=1|2|3"
 EXPONENT_HORIZON = 1_000_000
-THEOREM_ENVS = "SmoothBanditField-v0:alpha=1|0.5,beta=0.5|1|2|3"
-THEOREM_AGENTS = {
-    "SmoothBandit": "smooth-bandit",
-    "UCBogram (tuned preset)": "ucbogram:preset=tuned",
-    "ABSE (tuned preset)": "abse:preset=tuned",
-}
 THEOREM_HORIZON = 10_000_000
 
 
@@ -49,27 +44,28 @@ def command(
 
     `matern` is the authors' table for the simplified algorithm. `exponents` is the paper's figure
     of the minimax exponent against β, with SmoothBandit's measured exponents. By default both run,
-    which takes several minutes. `theorem` measures the exponents of SmoothBandit and of binning as
-    β and α change, and draws them beside the theorem's.
+    which takes several minutes. `theorem` varies the env's β and the β that SmoothBandit is told
+    apart, with a linear env and auto-smooth as controls.
     """
-    from ..reports.figures.rate_figures import exponent_against_beta, theorem_picture
+    from ..reports.figures.rate_figures import exponent_against_beta
     from ..reports.tables.terminal import show
-    from ..studies import matern, rates
+    from ..studies import matern, theorem
+    from ..studies.rates import rates
 
     settings |= {"out": out, "progress": True}
-
-    def measured(agents: Any, envs: str, longest: int) -> list[rates.RateStudy]:
-        horizons = [longest // fraction for fraction in (100, 10, 1)]
-        return rates.measure_rates(agents, [envs], horizons, instances=seeds, seeds=1, **settings)
-
     if part in (None, "matern"):
         steps = horizon or matern.PUBLISHED_HORIZON
         show(matern.matern_table(betas or matern.BETAS, seeds, steps, **settings))
     if part in (None, "exponents"):
-        sweeps = measured(["smooth-bandit"], EXPONENT_ENVS, horizon or EXPONENT_HORIZON)
-        options.save_plot(exponent_against_beta(sweeps, "smooth-bandit"), "exponents", out)
+        horizons = _up_to(horizon or EXPONENT_HORIZON)
+        found = rates(AGENT, EXPONENT_ENVS, horizons, instances=seeds, seeds=1, **settings)
+        options.save_plot(exponent_against_beta(list(found.studies), AGENT), "exponents", out)
     if part == "theorem":
-        sweeps = measured(THEOREM_AGENTS, THEOREM_ENVS, horizon or THEOREM_HORIZON)
-        for sweep in sweeps:
-            show(rates.rate_table(sweep))
-        options.save_plot(theorem_picture(sweeps), "theorem", out)
+        studies = theorem.measure(_up_to(horizon or THEOREM_HORIZON), seeds, **settings)
+        for table in theorem.tables(studies):
+            show(table)
+        options.save_plot(theorem.picture(studies), "theorem", out)
+
+
+def _up_to(longest: int) -> list[int]:
+    return [longest // fraction for fraction in (100, 10, 1)]

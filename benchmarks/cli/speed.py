@@ -16,7 +16,7 @@ import click
 def command(full: bool, scale: float) -> None:
     """Measure speed against the project's targets, in a minute or two."""
     from ..jobs.progress import progress_bar
-    from ..reports.tables.building import Table
+    from ..reports.tables.table import Table
     from ..reports.tables.terminal import show
     from ..studies import speed
 

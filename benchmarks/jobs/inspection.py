@@ -154,7 +154,7 @@ def _tuning_grid(recipe: AgentRecipe, factory: Any, problems: list[Problem]) -> 
 
 
 def _is_same(value: Any, default: Any) -> bool:
-    """Other objects than numbers and text may compare in ways of their own, so they are not asked."""
+    """Only numbers and text are compared by value: other objects may have their own `==`."""
     return value is default or (isinstance(default, Real | str) and plain(value) == default)
 
 

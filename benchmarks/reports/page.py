@@ -16,10 +16,13 @@ from ..records import Records
 from .figures.curves import regret_figure
 from .figures.options import FigureOptions
 from .figures.style import figure_bytes
+from .figures.sweep_figure import sweep_figure
 from .selection import Selection
-from .statistics.contests import Contest, Entrant, entrants_in, leagues
-from .tables.building import contest_table, leaderboard, paired_table, parameter_table
+from .statistics.contests import Contest, entrants_in, leagues
+from .statistics.sweeps import sweeps
+from .tables.building import contest_table, leaderboard, paired_table, parameter_table, sweep_table
 from .tables.latex import latex_tables
+from .tables.options import TableOptions
 from .text.letters import utf8_safe
 from .text.math_spans import split_math
 
@@ -31,21 +34,25 @@ def report_files(
     name: str,
     selection: Selection | None = None,
     options: FigureOptions | None = None,
+    versus: str | None = None,
 ) -> dict[str, bytes]:
     """The content of each file of a report, by its name.
 
     Args:
         records: The finished and the failed runs.
         name: The page's title, which is also part of each LaTeX label.
-        selection: The agents and envs to show, with their names and order.
+        selection: The agents, envs and columns to show, with their names and order.
         options: The figures' size, scale and bands.
+        versus: A swept value against which to show regret too.
     """
-    found, order = (selection or Selection()).apply(records)
-    everyone = order or entrants_in(found)
-    boards = [leaderboard(league, order) for league in leagues(found)]
+    found, layout = (selection or Selection()).apply(records)
+    swept = sweeps(found, versus) if versus else []
+    everyone = layout.order or entrants_in(found)
+    overviews = [leaderboard(league, layout) for league in leagues(found)]
+    overviews += map(sweep_table, swept)
     figures, sections = {}, []
     for number, contest in enumerate(found, 1):
-        section = _section(contest, order)
+        section = _section(contest, layout)
         if any(series.runs for series in contest.series.values()):
             figure = regret_figure([contest], everyone, options)
             figures[f"regret-{number}.pdf"] = figure_bytes(figure, "pdf")
@@ -53,6 +60,11 @@ def report_files(
         sections.append(section)
     if len(figures) > 1:
         figures["regret.pdf"] = figure_bytes(regret_figure(found, everyone, options), "pdf")
+    versus_picture = None
+    if swept:
+        figure = sweep_figure(swept, options or FigureOptions())
+        figures["versus.pdf"] = figure_bytes(figure, "pdf")
+        versus_picture = _svg_address(figure_bytes(figure, "svg"))
 
     series = [series for contest in found for series in contest.series.values()]
     runs = [run for one in series for run in one.runs]
@@ -63,20 +75,21 @@ def report_files(
         name=name,
         finished=len(runs),
         failed=sum(len(one.failures) for one in series),
-        leaderboards=boards,
+        overviews=overviews,
+        versus=versus_picture,
         sections=sections,
         versions=sorted({" ".join(pair) for run in runs for pair in run.versions.items()}),
     )
-    latex = latex_tables([*boards, *(section["summary"] for section in sections)], name)
+    latex = latex_tables([*overviews, *(section["summary"] for section in sections)], name)
     return {"report.html": utf8_safe(page).encode(), "table.tex": latex.encode(), **figures}
 
 
-def _section(contest: Contest, order: list[Entrant] | None) -> dict[str, Any]:
-    paired = paired_table(contest, order)
+def _section(contest: Contest, layout: TableOptions) -> dict[str, Any]:
+    paired = paired_table(contest, layout)
     # One traceback for each cause of each agent's failures.
     failures = {(e, f.error): f for e, series in contest.series.items() for f in series.failures}
     return {
-        "summary": contest_table(contest, order),
+        "summary": contest_table(contest, layout),
         "paired": paired if len(paired.rows) > 1 else None,
         "parameters": parameter_table(contest),
         "failures": list(failures.values()),

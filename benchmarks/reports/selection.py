@@ -10,6 +10,7 @@ from smooth_bandit_env.checks import unknown
 from ..records import Records
 from .statistics.contests import Contest, Entrant, completed, contests, entrants_in
 from .statistics.pooling import pooled_names
+from .tables.options import COLUMNS, TableOptions
 from .text.letters import readable
 
 ORDERS = ("regret", "given", "name")
@@ -25,6 +26,8 @@ class Selection:
         order: Of the agents: by "regret", as "given", or by "name". By default as given if any
             are, and otherwise by regret.
         pool: Whether envs that differ only in `instance_seed` count as one.
+        columns: Those of the tables.
+        against: The agent from which the tables take differences, by its stored or its new name.
     """
 
     agents: Sequence[str] = ()
@@ -32,9 +35,11 @@ class Selection:
     names: Mapping[str, str] = field(default_factory=dict)
     order: str | None = None
     pool: bool = False
+    columns: tuple[str, ...] = COLUMNS
+    against: str | None = None
 
-    def apply(self, records: Records) -> tuple[list[Contest], list[Entrant] | None]:
-        """The chosen contests, and the order of their rows unless that is by regret."""
+    def apply(self, records: Records) -> tuple[list[Contest], TableOptions]:
+        """The chosen contests, and how to lay out their tables."""
         records = completed(records)  # First, while uniform play and sweeps have their names.
         outcomes = (records.runs, records.failures)
         pools = pooled_names(records) if self.pool else {}
@@ -65,7 +70,16 @@ class Selection:
             found.sort(key=lambda c: min(place.get(e, len(place)) for e in [c.env, *c.instances]))
         for contest in found:
             contest.env = envs.get(contest.env, contest.env)
-        return found, self._row_order(entrants_in(found), list(agents.values()))
+        order = self._row_order(entrants_in(found), list(agents.values()))
+        return found, TableOptions(order, self.columns, self._rival(agents))
+
+    def _rival(self, shown: dict[str, str]) -> Entrant | None:
+        if self.against is None:
+            return None
+        name = readable(self.against)
+        if name not in shown.values() and name not in shown:
+            raise ValueError(unknown("agent of this report", name, shown.values()))
+        return Entrant(name if name in shown.values() else shown[name])
 
     def _row_order(self, entrants: list[Entrant], given: list[str]) -> list[Entrant] | None:
         order = self.order or ("given" if self.agents else "regret")

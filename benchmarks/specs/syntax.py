@@ -45,6 +45,18 @@ def with_setting(text: str, key: str, value: int) -> str:
     return replaced if found else f"{text}{',' if re.search(r':.*=', text) else ':'}{key}={value}"
 
 
+def without_setting(label: str, key: str) -> str:
+    """A spec, or the label of one, with one setting taken out.
+
+    Example:
+        >>> without_setting("abse:beta=1,L=2", "beta"), without_setting("Ours (bins=4)", "bins")
+        ('abse:L=2', 'Ours')
+    """
+    value = r"""(?:\[[^\]]*\]|"[^"]*"|'[^']*'|[^,)]*?(?= \(|[,)]|$))"""
+    rest, found = re.subn(rf"(?<=[:,(])\s*{re.escape(key)}\s*=\s*{value}\s*?,?", "", label)
+    return re.sub(r" \(\)|[:,](?= \(|\)|$)", "", rest) if found else label
+
+
 def expand(spec: str) -> list[str]:
     """Every combination of a spec's sweeps, as a spec of its own."""
     name, choices = _parse_choices(spec)

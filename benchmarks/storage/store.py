@@ -3,6 +3,7 @@
 import dataclasses
 import os
 import warnings
+import zlib
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,7 +12,8 @@ from typing import Any
 from filelock import FileLock
 
 from ..records import Failure, Outcome, Records, RunRecord
-from .files import read_json, relative_path, write_json
+from .archive import packed, unpacked
+from .files import read_json, relative_path, write_atomically, write_json
 from .listing import Listing, Versions, find_outdated, import_versions, named
 
 
@@ -25,6 +27,7 @@ class Store:
         self._index = self.folder / "index.json"
         self._runs = self.folder / "runs"
         self._failures = self.folder / "failures"
+        self._leaderboard = self.folder / "leaderboard.json.gz"
 
     def create(self) -> None:
         if self.folder.exists() and not self.folder.is_dir():
@@ -58,6 +61,14 @@ class Store:
         write_json((self._failures if failed else self._runs) / name, content)
         if not failed:
             (self._failures / name).unlink(missing_ok=True)
+
+    def save_leaderboard(self, runs: list[RunRecord], env_versions: dict[str, str]) -> None:
+        """Keep stored runs beside those played here, in place of any earlier ones on their envs."""
+        with self.lock:
+            earlier, versions = self._read_leaderboard()
+            kept = [run for run in earlier if run.env not in env_versions]
+            facts = {"env_versions": versions | env_versions}
+            write_atomically(self._leaderboard, packed(kept + runs, facts))
 
     def enter(self, listings: Iterable[Listing]) -> None:
         """Add to the index, as the latest."""
@@ -110,10 +121,30 @@ class Store:
             for position, listing in enumerate(listings)
             for _, outcome in outcomes[position]
         ]
+        marked += self._stored_runs(listings)
         return Records(
             tuple(outcome for outcome in marked if isinstance(outcome, RunRecord)),
             tuple(outcome for outcome in marked if isinstance(outcome, Failure)),
         )
+
+    def _stored_runs(self, listings: list[Listing]) -> list[RunRecord]:
+        """The leaderboard's runs. They are outdated once another env has been run by that name."""
+        runs, versions = self._read_leaderboard()
+        oldest_first = sorted(listings, key=lambda listing: listing.entered)
+        latest = {(n.env, n.horizon): n.env_version for n in oldest_first if not n.warm_start}
+        changed = {key for key, version in latest.items() if version != versions.get(key[0])}
+        return [dataclasses.replace(r, outdated=(r.env, r.horizon) in changed) for r in runs]
+
+    def _read_leaderboard(self) -> tuple[list[RunRecord], dict[str, str]]:
+        if not self._leaderboard.exists():
+            return [], {}
+        try:
+            runs, facts = unpacked(self._leaderboard.read_bytes())
+            return runs, dict(facts["env_versions"])
+        except (OSError, EOFError, zlib.error, ValueError, LookupError, TypeError, AttributeError):
+            cure = "Repeat the command that had --with-leaderboard."
+            warnings.warn(f"{self._leaderboard} is damaged, and left out. {cure}", stacklevel=2)
+            return [], {}
 
     def _unreplaced(self, listings: list[Listing]) -> dict[int, list[tuple[int, Outcome]]]:
         """By each listing's position, its outcomes to report, with the times they were written.

@@ -13,7 +13,7 @@ import numpy as np
 
 from smooth_bandit_agents import AutoSmooth
 
-from ..reports.tables.building import Table
+from ..reports.tables.table import Table
 from ..reports.tables.terminal import show
 from ..running.episode import run
 from .random_problems import RandomProblem

@@ -23,7 +23,7 @@ from smooth_bandit_env.phases import phases_by_start
 from ..comparison import compare
 from ..reports.figures.style import legend_beside, line_style, marker, panel_figure, save_figure
 from ..reports.statistics.intervals import estimate, mean_and_margin
-from ..reports.tables.building import Table
+from ..reports.tables.table import Table
 from ..reports.tables.terminal import show
 from ..running.episode import run
 from ..running.loops import teach

@@ -16,7 +16,8 @@ from ..comparison import compare
 from ..records import Records, RunRecord
 from ..reports.statistics.contests import Entrant, contests
 from ..reports.statistics.intervals import Estimate
-from .rates import RateStudy, measure_rates
+from .rate_study import RateStudy
+from .rates import rates
 
 SETTINGS = {
     "Bumps": "SmoothBanditBumps-v0:beta=1,alpha=1,visit_factor=30",
@@ -36,7 +37,7 @@ def pooled_regret(runs: list[RunRecord]) -> Estimate:
 
 
 def exponent(runs: list[RunRecord]) -> Estimate:
-    return RateStudy("", 0, None, None, {"agent": runs}, N_INSTANCES).exponent("agent")
+    return RateStudy.of("", runs).exponent(runs[0].agent)
 
 
 def coverage(
@@ -77,12 +78,13 @@ def _renumbered(run: RunRecord, instance: int, seed: int) -> RunRecord:
 def main() -> None:
     print("Interval", "Env", "Agent", *(f"{n} × {seeds}" for n, seeds in SIZES), sep=" | ")
     for name, env in SETTINGS.items():
-        (study,) = measure_rates(AGENTS, [env], HORIZONS, instances=N_INSTANCES, seeds=3, jobs=-1)
+        on_own = rates(AGENTS, env, HORIZONS, instances=N_INSTANCES, seeds=3, jobs=-1).results
         fewer = f"{env},instance_seed={'|'.join(map(str, range(N_INSTANCES // 4)))}"
         on_shared = compare(
             AGENTS, fewer, horizon=HORIZONS[0], seeds=range(N_SHARED_SEEDS), jobs=-1
         )
-        for agent, runs in study.runs.items():
+        for agent in AGENTS:
+            runs = [run for run in on_own.runs if run.agent == agent]
             for interval, its_runs, estimate, shared in (
                 ("Pooled", [r for r in runs if r.horizon == HORIZONS[0]], pooled_regret, False),
                 (

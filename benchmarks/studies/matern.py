@@ -5,7 +5,7 @@ from typing import Any
 
 from ..comparison import compare
 from ..reports.statistics.intervals import Estimate, estimate
-from ..reports.tables.building import Table
+from ..reports.tables.table import Table
 
 PUBLISHED_HORIZON = 20_000
 BETAS = (0.5, 1.5, 2.5, 3.5, 4.5, 5.5, 6.5, 7.5, 9.5)

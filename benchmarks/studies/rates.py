@@ -1,249 +1,154 @@
-"""The exponent at which regret grows with the horizon, measured and in theory."""
+"""`rates`: the exponent at which regret grows with the horizon, measured and in theory."""
 
-import math
-import re
-from collections.abc import Mapping, Sequence
+import dataclasses
+import os
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from scipy.special import stdtrit
-
-from smooth_bandit_env.checks import whole_number
+from smooth_bandit_env.checks import MAX_HORIZON, whole_number
 
 from ..comparison import compare
-from ..reports.statistics.intervals import Estimate, estimate
-from ..reports.tables.building import Table
-from ..reports.tables.notes import FLOOR, RARE_RUNS
-from ..results import RunRecord
-from ..specs.lineup import problems_of
-from ..specs.syntax import expand, split_name
+from ..reports.figures.options import FigureOptions
+from ..results import Results
+from ..specs.lineup import MAX_INSTANCES, problems_of
+from ..specs.problem import Problem
+from ..specs.syntax import with_setting
 from ..specs.wrappers import bandit_of
+from .rate_study import RateStudy
+from .theory import theory_of
 
-MAX_INSTANCES = 1_000
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
-
-def minimax_exponent(beta: float, dim: int, alpha: float) -> float:
-    """The paper's exponent of regret: (β + d - αβ)₊ / (2β + d), where β may be infinite.
-
-    It is 0 for α > d and β ≥ 1, where Proposition 2 keeps the gaps away from zero. Only where
-    `is_minimax` holds does a lower bound match it.
-
-    Example:
-        >>> round(minimax_exponent(beta=3, dim=2, alpha=1), 6)
-        0.25
-    """
-    if alpha > dim and beta >= 1:
-        return 0.0
-    return max(1 + dim / beta - alpha, 0.0) / (2 + dim / beta)
+HORIZONS = (30_000, 100_000, 300_000, 1_000_000, 3_000_000)
+LEAST_HORIZON = 10
 
 
-def is_minimax(beta: float, dim: int, alpha: float) -> bool:
-    """Whether no agent has a lower exponent: Theorem 3 needs αβ ≤ d, and none is below 0."""
-    return alpha <= dim / beta + 1e-9 or minimax_exponent(beta, dim, alpha) == 0
+@dataclass(frozen=True, repr=False)
+class Rates:
+    """What `rates` returns; printing it gives a table of exponents for each env.
 
-
-def fit_exponent(
-    horizons: Sequence[int], regrets: Sequence[float] | np.ndarray, log_power: float = 0
-) -> Estimate:
-    """The least-squares slope of log(regret / log^power T) on log T, with its 95% interval."""
-    x = np.log(np.asarray(horizons, dtype=np.float64))
-    if min(regrets) <= 0:
-        return Estimate(math.nan, math.nan)
-    y = np.log(regrets) - log_power * np.log(x)
-    x, y = x - x.mean(), y - y.mean()
-    slope, degrees_of_freedom = float(x @ y / (x @ x)), len(x) - 2
-    if degrees_of_freedom < 1:
-        return Estimate(slope, math.nan)
-    error = math.sqrt(((y - slope * x) ** 2).sum() / degrees_of_freedom / (x @ x))
-    return Estimate(slope, float(stdtrit(degrees_of_freedom, 0.975)) * error)
-
-
-def jackknifed_exponent(
-    horizons: Sequence[int], regrets: np.ndarray, log_power: float = 0
-) -> Estimate:
-    """The slope of log mean regret, with a 95% interval from leaving out each sample in turn.
-
-    A regression's own interval would count the runs of one instance or seed as independent, and
-    would mistake the bend of the curve for noise.
-
-    Args:
-        horizons: Shape (m,).
-        regrets: Shape (n, m): a row for each independent instance or seed.
-        log_power: Regret is first divided by log T to this power.
-    """
-    slope, n = fit_exponent(horizons, regrets.mean(axis=0), log_power).mean, len(regrets)
-    if n < 2:
-        return Estimate(slope, math.nan)
-    others = [np.delete(regrets, row, axis=0).mean(axis=0) for row in range(n)]
-    slopes = [fit_exponent(horizons, means, log_power).mean for means in others]
-    return Estimate(slope, float(stdtrit(n - 1, 0.975) * math.sqrt(n - 1) * np.std(slopes)))
-
-
-@dataclass(frozen=True)
-class RateStudy:
-    """The runs on one env, at every horizon. `beta` and `alpha` are None without a certificate.
-
-    With several `instances`, each is a sample: its mean over the seeds. Otherwise each seed is.
+    Attributes:
+        results: Every run, as `compare` returns them.
     """
 
-    env: str
-    dim: int
-    beta: float | None
-    alpha: float | None
-    runs: dict[str, list[RunRecord]]
-    instances: int = 1
+    results: Results
+    studies: tuple[RateStudy, ...] = dataclasses.field(compare=False)
 
-    @property
-    def theory(self) -> float | None:
-        if self.beta is None or self.alpha is None:
-            return None
-        return minimax_exponent(self.beta, self.dim, self.alpha)
+    def to_frame(self) -> "pd.DataFrame":
+        """A row per env and agent: `exponent`, its interval from `low` to `high`, and `theorem`."""
+        import pandas as pd
 
-    @property
-    def log_power(self) -> float:
-        """Theorem 2's bound carries log^(1 + d/(2β)) T."""
-        return 0.0 if self.beta is None else 1 + self.dim / (2 * self.beta)
+        rows = []
+        for study in self.studies:
+            theorem = study.theory.exponent if study.theory else float("nan")
+            for agent in study.agents:
+                mean, margin = study.exponent(agent)
+                rows.append((study.sweep.env, agent, mean, mean - margin, mean + margin, theorem))
+        return pd.DataFrame(rows, columns=["env", "agent", "exponent", "low", "high", "theorem"])
 
-    @property
-    def horizons(self) -> list[int]:
-        return sorted({run.horizon for runs in self.runs.values() for run in runs})
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        size: tuple[float, float] | None = None,
+        bands: str = "ci",
+    ) -> "Figure":
+        """Draw mean regret against the horizon on logarithmic axes, a panel per env.
 
-    @property
-    def floors(self) -> dict[int, float]:
-        """The Bayes floor at each horizon; empty unless the env has one."""
-        known = [run for run in next(iter(self.runs.values())) if run.floor]
-        floors = {h: [run.floor or 0 for run in known if run.horizon == h] for h in self.horizons}
-        return {h: float(np.mean(f)) for h, f in floors.items()} if all(floors.values()) else {}
+        Args:
+            path: Where to save the figure, if anywhere. Its ending picks the format.
+            size: The figure's width, and the height of each row of panels, in inches.
+            bands: The error bars: "ci" for a 95% interval, "se", "range" or "none".
+        """
+        from ..reports.figures.rate_figures import regret_against_horizon  # Slow to import.
+        from ..reports.figures.style import save_figure
 
-    def samples(self, agent: str) -> np.ndarray:
-        """Regrets, with a row for each sample and a column for each horizon."""
-        cells: dict[int, dict[int, list[float]]] = {}
-        for run in self.runs[agent]:
-            sample = run.env_parameters["instance_seed"] if self.instances > 1 else run.seed
-            cells.setdefault(sample, {}).setdefault(run.horizon, []).append(run.regret)
-        return np.array([[np.mean(row[h]) for h in self.horizons] for row in cells.values()])
+        figure = regret_against_horizon(list(self.studies), FigureOptions(size, "log", bands))
+        if path is not None:
+            save_figure(figure, path)
+        return figure
 
-    def exponent(self, agent: str, log_power: float = 0) -> Estimate:
-        return jackknifed_exponent(self.horizons, self.samples(agent), log_power)
+    def __repr__(self) -> str:
+        from ..reports.tables.rate_table import rate_table
+        from ..reports.tables.terminal import as_text
 
-    def regrets(self, agent: str) -> dict[int, Estimate]:
-        return dict(zip(self.horizons, map(estimate, self.samples(agent).T), strict=True))
+        return as_text(map(rate_table, self.studies))
 
 
-def measure_rates(
-    agents: Sequence[str],
-    envs: Sequence[str],
-    horizons: Sequence[int],
+def rates(
+    agents: Any,
+    envs: Any = ("SmoothBandit-v0",),
+    horizons: Iterable[int] = HORIZONS,
     *,
     instances: int = 1,
+    seeds: int | Iterable[int] = 3,
     **settings: Any,
-) -> list[RateStudy]:
-    """Run afresh at every horizon, since agents, and some envs, are tuned to it.
+) -> Rates:
+    """Fit the exponent at which each agent's regret grows, beside the paper's.
+
+    Every horizon is run afresh, since agents, and some envs, are built for their horizon. With
+    `tune=True`, each horizon is tuned on its own.
 
     Args:
-        agents: Specs, as in `compare`.
-        envs: Specs, without a horizon. Each combination of a sweep gets a `RateStudy`.
+        agents: As in `compare`.
+        envs: As in `compare`, without a horizon in their specs.
         horizons: Two or more.
-        instances: How many instances of each env, counting up from its `instance_seed`.
-        settings: For `compare`, such as `seeds` and `out`.
+        instances: How many instances of each env, counting up from its `instance_seed`. With
+            several, the intervals are over instances.
+        seeds: As in `compare`, for each instance and horizon.
+        settings: Any other keywords of `compare`, such as `tune`, `batch`, `out` and `jobs`.
 
     Example:
-        >>> (sweep,) = measure_rates(["uniform"], ["SmoothBandit-v0"], [1_000, 10_000], seeds=2)
-        >>> round(sweep.exponent("uniform").mean, 1), round(sweep.theory, 2)
+        >>> frame = rates("uniform", "SmoothBandit-v0", [1_000, 10_000], seeds=2).to_frame()
+        >>> float(frame.exponent[0].round(1)), float(frame.theorem[0].round(2))
         (1.0, 0.33)
     """
-    horizons = sorted(set(horizons))
+    steps = _checked_horizons(horizons)
     instances = whole_number("instances", instances, 1, MAX_INSTANCES)
-    if len(horizons) < 2 or horizons[0] < 10:
-        raise ValueError("An exponent needs two or more different horizons, each at least 10.")
-    specs = _specs_by_label(envs, horizons[-1])
-    sweeps, sweep_of, problems = [], {}, {}
-    for label, spec in specs.items():
-        (problem,) = problems_of({label: spec}, horizons[-1])
+    if "horizon" in settings:
+        raise TypeError("rates takes several horizons: write horizons=[...].")
+    envs = list(envs) if isinstance(envs, Iterator) else envs  # It is read once for each horizon.
+    by_horizon = [problems_of(envs, horizon) for horizon in steps]
+    families = {
+        versions[-1]: _family(versions, steps, instances)
+        for versions in zip(*by_horizon, strict=True)
+    }
+    played = [problem for family in families.values() for problem in family]
+    results = compare(agents, played, seeds=seeds, **settings)
+    for failure in results.failures:
+        if not failure.tuning:
+            raise ValueError(f"{failure.agent} failed, so it has no rate: {failure.error}")
+    studies = []
+    for problem, family in families.items():
+        labels = {member.label for member in family}
+        runs = [run for run in results.runs if run.env in labels]
         with problem.opened() as env:
-            instance = bandit_of(env).instance
-            claimed = instance.certificate
-        beta, alpha = (claimed.beta, claimed.alpha) if claimed else (None, None)
-        sweeps.append(RateStudy(label, instance.dim, beta, alpha, {}, instances))
-        for name, one in _instances(label, spec, problem.parameters, instances).items():
-            for horizon in horizons:
-                at = _with(name, horizon=horizon)
-                sweep_of[at], (problems[at],) = sweeps[-1], problems_of({at: one}, horizon)
-                if problems[at].horizon != horizon:
-                    raise ValueError(
-                        "Leave horizon out of the env's spec: it is what this study sweeps."
-                    )
-    results = compare(agents, list(problems.values()), **settings)
-    if results.failures:
-        raise ValueError(f"{results.failures[0].agent} failed, so its rate cannot be fitted.")
-    for run in results.runs:
-        sweep_of[run.env].runs.setdefault(run.agent, []).append(run)
-    return sweeps
+            studies.append(RateStudy.of(problem.label, runs, theory_of(bandit_of(env).instance)))
+    return Rates(results, tuple(studies))
 
 
-def rate_table(sweep: RateStudy) -> Table:
-    """Each agent's exponent, beside the theorem's and, if the env has one, the floor's."""
-    horizons, floors = sweep.horizons, sweep.floors
-    theory = "–" if sweep.theory is None else f"{sweep.theory:.2f}"
-    tight = not sweep.beta or sweep.alpha is None or is_minimax(sweep.beta, sweep.dim, sweep.alpha)
-    header = ["Agent", "Exponent", "Less log factor", "Minimax" if tight else "Upper bound"]
-    header += [f"Regret at {horizons[-1]:,}", *["Over floor"] * bool(floors)]
-    rows = []
-    for agent in sweep.runs:
-        last = sweep.regrets(agent)[horizons[-1]]
-        less_log = _exponent(sweep.exponent(agent, sweep.log_power)) if sweep.log_power else "–"
-        rows.append([agent, _exponent(sweep.exponent(agent)), less_log, theory, str(last)])
-        rows[-1] += [f"{last.mean / floors[horizons[-1]]:.2f}"] if floors else []
-
-    samples = len(sweep.samples(next(iter(sweep.runs))))
-    if sweep.instances > 1:
-        note = f"95% intervals over {samples} instances. {RARE_RUNS}"
-    elif samples > 1:
-        note = f"95% intervals over {samples} seeds, which hold for this one instance only. "
-        note += RARE_RUNS
-    else:
-        note = "One seed of one instance gives no interval."
-    if floors:
-        slope = Estimate(fit_exponent(horizons, list(floors.values())).mean, math.nan)
-        last = Estimate(floors[horizons[-1]], math.nan)
-        rows.append(["Bayes floor", _exponent(slope), "–", theory, str(last), "1.00"])
-        note += f" The floor is the Bayes risk. {FLOOR}"
-    return Table(sweep.env, header, rows, note)
+def _checked_horizons(horizons: Iterable[int]) -> list[int]:
+    listed = list(horizons) if isinstance(horizons, Iterable) else [horizons]
+    steps = sorted({whole_number("A horizon", horizon, 1, MAX_HORIZON) for horizon in listed})
+    if len(steps) < 2 or steps[0] < LEAST_HORIZON:
+        raise ValueError("An exponent needs two or more different horizons, each at least 10.")
+    return steps
 
 
-def _exponent(fitted: Estimate) -> str:
-    if math.isnan(fitted.mean):
-        return "no regret"
-    decimals = 3 if fitted.margin < 0.005 else 2  # A margin must not round to nothing.
-    margin = "" if math.isnan(fitted.margin) else f" ± {fitted.margin:.{decimals}f}"
-    return f"{fitted.mean:.{decimals}f}{margin}"
-
-
-def _specs_by_label(envs: Sequence[str], horizon: int) -> dict[str, str]:
-    """Each combination's spec, under the name that `compare` would give it."""
-    labels = [problem.label for problem in problems_of(envs, horizon)]
-    if isinstance(envs, Mapping):
-        texts = list(envs.values())
-    else:
-        texts = [split_name(text)[1] for text in ([envs] if isinstance(envs, str) else envs)]
-    specs = [member for text in texts for member in expand(text)]
-    return dict(zip(labels, specs, strict=True))
-
-
-def _instances(label: str, spec: str, parameters: dict[str, Any], n: int) -> dict[str, str]:
-    """The spec of each of n instances, by its label."""
-    if n == 1:
-        return {label: spec}
-    if "instance_seed" not in parameters:
-        raise ValueError(f"{label} has no instance_seed, so it is one instance. Use more seeds.")
-    first = parameters["instance_seed"]
-    seeds = range(first, first + n)
-    return {_with(label, instance_seed=i): _with(spec, instance_seed=i) for i in seeds}
-
-
-def _with(spec: str, **setting: int) -> str:
-    """The spec, or label, with one setting replaced or added."""
-    ((key, value),) = setting.items()
-    replaced, found = re.subn(rf"\b{key}\s*=[^,)]*", f"{key}={value}", spec)
-    return replaced if found else f"{spec}{',' if re.search(r':.*=', spec) else ':'}{key}={value}"
+def _family(versions: tuple[Problem, ...], horizons: list[int], instances: int) -> list[Problem]:
+    """Each instance of one env at each horizon, under a label that says which it is."""
+    if [problem.horizon for problem in versions] != horizons:
+        raise ValueError("Leave horizon out of the env's spec: it is what this study sweeps.")
+    members = list(versions)
+    if instances > 1:
+        if (first := versions[0].parameters.get("instance_seed")) is None:
+            raise ValueError(
+                f"{versions[0].label} has no instance_seed, so it is one instance. Use more seeds."
+            )
+        members = [p.other_instance(first + i) for i in range(instances) for p in versions]
+    return [
+        dataclasses.replace(p, label=with_setting(p.label, "horizon", p.horizon)) for p in members
+    ]

@@ -6,7 +6,7 @@ Run as `python -m smooth_bandit_benchmarks.studies.robustness`.
 import click
 import numpy as np
 
-from ..reports.tables.building import Table
+from ..reports.tables.table import Table
 from ..reports.tables.terminal import show
 from ..running.episode import RunResult, run
 from ..specs.recipes import build_agent

@@ -55,7 +55,8 @@ def certify(field: FieldMeans) -> Certificate:
         mu_max=mu_max,
         alpha=field.alpha,
         gamma=gamma,
-        alpha_attained=field.alpha <= field.dim,
+        # For α < 1 the zones end at a shortest lap, and below its gap the exponent is 1.
+        alpha_attained=1 <= field.alpha <= field.dim,
     )
 
 

@@ -110,7 +110,7 @@ def test_small_gaps_are_as_common_as_alpha_says(dim, n_arms, beta, alpha):
     levels = np.geomspace(1e-3, 3e-2, 8) if alpha <= 1 else np.geomspace(0.01, 0.06, 8)
     shares = np.array([np.mean(sizes <= t) for t in levels])
     assert slope(levels, shares) == pytest.approx(alpha, rel=0.12)
-    assert instance.certificate.alpha_attained
+    assert instance.certificate.alpha_attained is (alpha >= 1)  # Zones end at a shortest lap.
     assert (shares <= instance.certificate.gamma * levels**alpha).all()
 
 

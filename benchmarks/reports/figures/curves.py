@@ -28,6 +28,7 @@ BAND_WORDS = {"se": "mean ± s.e.", "ci": "mean, 95% band", "range": "mean, rang
 FLOOR_LEGEND = "Floor at T, for the mean over signs"
 CHANGE_LEGEND = "The env changes"
 SHARED_LUCK = "(shared seeds: bands may be too narrow)"
+STORED_CURVES = 3
 MARKER_SPACING = 0.22  # As a share of the panel's diagonal.
 
 
@@ -35,7 +36,20 @@ def results_figure(
     records: Records, options: FigureOptions | None = None, *, pool: bool = False
 ) -> Figure:
     """Regret curves, with a panel for each contest in the records."""
-    return regret_figure(contests(records, pool=pool), options=options)
+    found = contests(records, pool=pool)
+    hidden = [_stored_beyond_the_best(contest) for contest in found]
+    for contest, entrants in zip(found, hidden, strict=True):
+        contest.series = {e: series for e, series in contest.series.items() if e not in entrants}
+    figure = regret_figure(found, options=options)
+    if any(hidden):
+        figure.supxlabel(f"Of the stored rows, each panel has its best {STORED_CURVES}.", size=9)
+    return figure
+
+
+def _stored_beyond_the_best(contest: Contest) -> list[Entrant]:
+    """A whole leaderboard's curves would hide those that were just played."""
+    stored = [e for e in contest.ranking() if any(run.stored for run in contest.series[e].runs)]
+    return stored[STORED_CURVES:]
 
 
 def regret_figure(
@@ -109,11 +123,12 @@ def _draw_curve(
         **style,
     )
     if bands != "none" and len(curves) > 1:
-        axes.fill_between(steps, *_band(curves, bands), color=style["color"], alpha=0.13, lw=0)
+        axes.fill_between(steps, *band(curves, bands), color=style["color"], alpha=0.13, lw=0)
     return line
 
 
-def _band(curves: np.ndarray, bands: str) -> tuple[np.ndarray, np.ndarray]:
+def band(curves: np.ndarray, bands: str) -> tuple[np.ndarray, np.ndarray]:
+    """The lower and the upper end around the mean of samples, which lie along the first axis."""
     if bands == "range":
         return curves.min(axis=0), curves.max(axis=0)
     mean, spread = mean_and_margin(curves) if bands == "ci" else mean_and_error(curves)

@@ -17,7 +17,7 @@ from ..text.names import swept_values
 from .intervals import Estimate, against_uniform, estimate
 from .pooling import pooled_names
 
-UNIFORM_NAMES = ("uniform", "uniform play")
+UNIFORM_NAMES = ("uniform", "uniform play", "uniform (stored)")
 
 Outcome = TypeVar("Outcome", RunRecord, Failure)
 
@@ -217,10 +217,15 @@ def contests(records: Records, *, pool: bool = False) -> list[Contest]:
     for run in records.runs:
         series_of(run).runs.append(run)
     for failure in records.failures:
-        if failure.tuning:
-            contest_of(failure).tuning_failures.append(failure)
-        else:
+        if not failure.tuning:
             series_of(failure).failures.append(failure)
+    # A trial on another instance is of no reported env, so the first contest names its failure.
+    reported = {run.env for run in records.runs} | {f.env for f in records.failures if not f.tuning}
+    for failure in records.failures:
+        if failure.tuning:
+            is_own = failure.env in reported or not found
+            contest = contest_of(failure) if is_own else next(iter(found.values()))
+            contest.tuning_failures.append(failure)
     for contest in found.values():
         if len(contest.instances) == 1:  # Its pool's other instances ran under other conditions.
             contest.env = contest.instances[0]

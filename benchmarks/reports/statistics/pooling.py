@@ -14,7 +14,7 @@ def pooled_names(records: Records) -> dict[str, str]:
     """For each env that has siblings, the name of their pool. No two pools share a name."""
     parameters = {run.env: run.env_parameters for run in records.runs if run.outdated}
     parameters |= {run.env: run.env_parameters for run in records.runs if not run.outdated}
-    taken = {*parameters, *(failure.env for failure in records.failures)}
+    taken = {*parameters, *(failure.env for failure in records.failures if not failure.tuning)}
     failed_only = sorted(taken - set(parameters))
     names: dict[str, str] = {}
     for siblings in _families(parameters):

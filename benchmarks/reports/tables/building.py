@@ -1,77 +1,92 @@
-"""The tables, as plain text that the terminal, HTML and LaTeX each escape in their own way."""
+"""The tables of a comparison: one for each contest, a leaderboard, and one for each sweep."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 
 import numpy as np
 
-from ...records import RunRecord
-from ..statistics.contests import Contest, Entrant, entrants_in
+from ...records import Records, RunRecord
+from ..statistics.contests import Contest, Entrant, contests, entrants_in, leagues
 from ..statistics.intervals import NO_BETTER, Ratio, ratios_to_best
+from ..statistics.sweeps import Sweep, is_number
 from ..text.names import column_names, short_agent_names
-from . import notes
+from . import notes, protocol_notes
+from .options import TableOptions
+from .table import NOTHING, Column, Table, table_of
 
-NOTHING = "–"
+DEFAULT = TableOptions()
 
 
-@dataclass(frozen=True)
-class Table:
-    """Cells of text, and what a reader needs in order to trust them.
+def result_tables(records: Records, *, brief: bool = False, pool: bool = False) -> list[Table]:
+    """A table per env, then a leaderboard if there are several.
 
-    Attributes:
-        title: What the table is of.
-        header: Each column's name, which may have several lines.
-        rows: The cells. The first of a row names it.
-        note: What the columns mean.
-        remarks: A few words on each row, or "", such as "incomplete".
-        details: Lines to stand under the table, such as why a run failed.
-        strong: The row and column of each cell to stress.
+    Args:
+        records: The finished and the failed runs.
+        brief: Whether to leave out the tables that a leaderboard sums up.
+        pool: Whether envs that differ only in `instance_seed` make one table.
     """
-
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    note: str = ""
-    remarks: list[str] = field(default_factory=list)
-    details: list[str] = field(default_factory=list)
-    strong: frozenset[tuple[int, int]] = frozenset()
+    found = contests(records, pool=pool)
+    boards = leagues(found)
+    summed_up = {id(contest) for league in boards for contest in league} if brief else set()
+    return [*(contest_table(c) for c in found if id(c) not in summed_up), *map(leaderboard, boards)]
 
 
-def contest_table(contest: Contest, order: list[Entrant] | None = None) -> Table:
-    """Each agent's regret in one contest: the best first, unless an order is given."""
+def contest_table(contest: Contest, options: TableOptions = DEFAULT) -> Table:
+    """Each agent's regret in one contest."""
     ranking = contest.ranking()
-    best = next(filter(contest.is_complete, ranking), None)
-    entrants = _ordered(ranking, order)
-    header = ["Agent", "Regret", "Behind best", *["Over floor"] * bool(contest.floor)]
-    header += ["Inferior", "Runs" if contest.pooled else "Seeds", "µs/step"]
-    rows = []
-    for entrant in entrants:
-        runs = contest.series[entrant].runs
-        cells = {"Agent": str(entrant), "Seeds": str(len(runs)), "Runs": str(len(runs))}
-        if runs:
-            regret = contest.regret(entrant)
-            behind = contest.difference(entrant, best) if best and best != entrant else None
-            inferior = contest.samples(runs, [run.inferior_rate for run in runs])
-            cells["Regret"], cells["Behind best"] = str(regret), str(behind or NOTHING)
-            cells["Inferior"] = f"{np.mean(list(inferior.values())):.1%}"
-            cells["µs/step"] = _speed(runs)
-            if contest.floor and not entrant.outdated:
-                cells["Over floor"] = f"{regret.mean / contest.floor:,.2f}"
-        rows.append([cells.get(column, NOTHING) for column in header])
-    note = (
-        f"± gives a 95% interval over {_samples([contest])}. {notes.interval_caveat(contest)} "
-        "Behind best: paired by seed. Inferior: the share of pulls that were not of a best arm."
-    )
+    entrants = options.ordered(ranking)
+    runs = [contest.series[entrant].runs for entrant in entrants]
+    regrets = [contest.regret(e) if contest.series[e].runs else None for e in entrants]
+    rival = options.against or next(filter(contest.is_complete, ranking), None)
+    heading = "Difference" if options.against else "Behind best"
+    meaning = f"regret less that of {rival}, " * bool(options.against)
+    columns = [
+        Column(
+            "regret",
+            "Regret",
+            [str(regret or NOTHING) for regret in regrets],
+            ranked=_ranked_regrets(contest, entrants),
+        ),
+        Column(
+            "difference",
+            heading,
+            _differences(contest, entrants, rival),
+            f"{heading}: {meaning}paired by seed.",
+        ),
+        Column(
+            "inferior",
+            "Inferior",
+            [_inferior(contest, its_runs) for its_runs in runs],
+            "Inferior: the share of pulls that were not of a best arm.",
+        ),
+        Column(
+            "seeds",
+            "Runs" if contest.pooled else "Seeds",
+            [str(len(its_runs)) for its_runs in runs],
+        ),
+        Column("speed", "µs/step", list(map(_speed, runs))),
+    ]
+    if floor := contest.floor:
+        cells = [
+            f"{regret.mean / floor:,.2f}" if regret and not entrant.outdated else NOTHING
+            for entrant, regret in zip(entrants, regrets, strict=True)
+        ]
+        floor_note = f"The floor is {_rounded(floor)}. {notes.FLOOR}"
+        columns.append(Column("floor", "Over floor", cells, floor_note))
+    note = f"± gives a 95% interval over {_samples([contest])}. {notes.interval_caveat([contest])}"
     if contest.uniform_regret is not None:
         note += f" Uniform play's regret is {_rounded(contest.uniform_regret)}."
-    if contest.floor:
-        note += f" The floor is {_rounded(contest.floor)}. {notes.FLOOR}"
     remarks = [
         "; ".join(filter(None, [notes.shortfall(contest, e), contest.against_uniform(e)]))
         for e in entrants
     ]
-    details = [*notes.tuning(contest), *notes.failures(contest), *notes.unranked([contest])]
-    return Table(contest.title, header, rows, note, remarks, details)
+    details = [
+        *protocol_notes.in_full(contest),
+        *notes.failures(contest),
+        *notes.unranked([contest]),
+    ]
+    names = list(map(str, entrants))
+    return table_of(contest.title, names, _chosen(columns, options), note, remarks, details)
 
 
 def league_ratios(league: list[Contest]) -> dict[Entrant, Ratio]:
@@ -79,50 +94,76 @@ def league_ratios(league: list[Contest]) -> dict[Entrant, Ratio]:
     return ratios_to_best([{e: c.regrets(e) for e in c.series if c.is_complete(e)} for c in league])
 
 
-def leaderboard(league: list[Contest], order: list[Entrant] | None = None) -> Table:
-    """Each agent's regret in several contests: the best first, unless an order is given."""
+def leaderboard(league: list[Contest], options: TableOptions = DEFAULT) -> Table:
+    """Each agent's regret in several contests."""
     ratios = league_ratios(league)
     unranked = [entrant for entrant in entrants_in(league) if entrant not in ratios]
     ranking = sorted(ratios, key=lambda e: ratios[e].value)
-    entrants = _ordered(ranking + sorted(unranked, key=lambda e: e.outdated), order)
-    rows = [
-        [
-            str(entrant),
-            _ratio_cell(ratios.get(entrant)),
-            *(_regret_cell(contest, entrant) for contest in league),
-            _speed([run for c in league if entrant in c.series for run in c.series[entrant].runs]),
-        ]
-        for entrant in entrants
-    ]
+    entrants = options.ordered(ranking + sorted(unranked, key=lambda e: e.outdated))
     names = column_names(contest.env for contest in league)
-    header = ["Agent", "Ratio", *(names[c.env] for c in league), "µs/step"]
-    remarks = [_league_remark(league, entrant) for entrant in entrants]
-
-    note = (
-        "Mean regret. Ratio: the geometric mean against each column's best, with a 95% interval "
-        f"over {_samples(league)}. "
+    one_line = {env: name.replace("\n", " ") for env, name in names.items()}
+    ratio = Column(
+        "ratio",
+        "Ratio",
+        [_ratio_cell(ratios.get(entrant)) for entrant in entrants],
+        "Ratio: the geometric mean against each column's best.",
+        ranked=[ratios[e].value if e in ratios else None for e in entrants],
     )
+    runs = [[run for c in league if e in c.series for run in c.series[e].runs] for e in entrants]
+    columns = [ratio, Column("speed", "µs/step", list(map(_speed, runs)))]
+    for contest in league:
+        cells = [_regret_cell(contest, entrant) for entrant in entrants]
+        ranked = _ranked_regrets(contest, entrants)
+        columns.append(Column("regret", names[contest.env], cells, ranked=ranked))
+        if options.against:
+            cells = _differences(contest, entrants, options.against)
+            meaning = f"Δ: regret less that of {options.against}, paired by seed."
+            columns.append(Column("difference", f"Δ {names[contest.env]}", cells, meaning))
+    columns = _chosen(columns, options)
+
+    note = f"Mean regret. Intervals are of 95%, over {_samples(league)}. "
     note += notes.SHARED_LUCK if any(c.shared_seeds for c in league) else notes.RARE_RUNS
-    cells = [cell for row in rows for cell in row[2:]]
+    cells = [cell for column in columns for cell in column.cells]
     if any(cell.endswith("*") for cell in cells):
         note += f" * marks a regret {NO_BETTER} play's, or not clearly so."
     if any(cell.startswith("(") for cell in cells):
         note += " A figure in parentheses lacks some runs, or is outdated."
-    one_line = {env: name.replace("\n", " ") for env, name in names.items()}
     details = notes.column_key(league, one_line)
     if floors := [f"{one_line[c.env]}: {_rounded(c.floor)}" for c in league if c.floor]:
         details.append(f"The floor on {'; on '.join(floors)}. {notes.FLOOR}")
-    details += notes.tuning_in_brief(league)
+    details += protocol_notes.in_brief(league)
     details += [line for c in league for line in notes.failures(c, f" on {one_line[c.env]}")]
     details += notes.unranked(league)
     horizons = [f"T = {league[0].horizon:,}"] * (len({c.horizon for c in league}) == 1)
     title = ", ".join(["Leaderboard", *horizons, *league[0].schedule])
-    return Table(title, header, rows, note, remarks, details)
+    remarks = [_league_remark(league, entrant) for entrant in entrants]
+    return table_of(title, list(map(str, entrants)), columns, note, remarks, details)
 
 
-def paired_table(contest: Contest, order: list[Entrant] | None = None) -> Table:
+def sweep_table(sweep: Sweep) -> Table:
+    """Each agent's regret at each swept value."""
+    rows = [*sweep.lines.values(), *(dict.fromkeys(sweep.values, c) for c in sweep.levels.values())]
+    columns = []
+    for value in sweep.values:
+        regrets = [row[value].regret if value in row else None for row in rows]
+        cells = [str(regret or NOTHING) for regret in regrets]
+        ranked = [regret.mean if regret else None for regret in regrets]
+        heading = f"{value:,}" if is_number(value) else value
+        columns.append(Column("regret", heading, cells, ranked=ranked))
+    shown = sweep.contests
+    note = (
+        f"Mean regret at each value of {sweep.axis}. ± gives a 95% interval over "
+        f"{_samples(shown)}. {notes.interval_caveat(shown)}"
+    )
+    remarks = [""] * len(sweep.lines) + ["not swept"] * len(sweep.levels)
+    details = protocol_notes.in_brief(shown) + notes.left_out(sweep.left_out)
+    title = f"Against {sweep.axis}: {sweep.title}"
+    return table_of(title, [*sweep.lines, *sweep.levels], columns, note, remarks, details)
+
+
+def paired_table(contest: Contest, options: TableOptions = DEFAULT) -> Table:
     """Each pair of current agents once. Columns go by number, so that many agents fit."""
-    entrants = _ordered(contest.ranking(), order)
+    entrants = options.ordered(contest.ranking())
     entrants = [e for e in entrants if contest.series[e].runs and not e.outdated]
     names = short_agent_names(entrant.agent for entrant in entrants)
     rows, strong = [], set()
@@ -134,11 +175,12 @@ def paired_table(contest: Contest, order: list[Entrant] | None = None) -> Table:
         strong |= {(row, i) for i, gap in enumerate(gaps, 1) if gap and abs(gap.mean) > gap.margin}
     note = (
         "The row's regret less that of the agent with the column's number, on the seeds that they "
-        "share, with a 95% interval. Bold: the interval leaves out zero, with no allowance for the "
-        f"number of pairs. {notes.interval_caveat(contest)}"
+        f"share, with a 95% interval. {notes.interval_caveat([contest])}"
     )
+    bold = "Bold: the interval leaves out zero, with no allowance for the number of pairs."
     header = ["Agent", *map(str, range(1, len(entrants)))]
-    return Table("Paired differences", header, rows, note, strong=frozenset(strong))
+    details = protocol_notes.told([contest])
+    return Table("Paired differences", header, rows, note, [], details, frozenset(strong), bold)
 
 
 def parameter_table(contest: Contest) -> Table:
@@ -154,8 +196,26 @@ def parameter_table(contest: Contest) -> Table:
     return Table("Parameters", ["Name", "Values"], rows, note)
 
 
-def _ordered(ranking: list[Entrant], order: list[Entrant] | None) -> list[Entrant]:
-    return ranking if order is None else sorted(ranking, key=order.index)
+def _chosen(columns: list[Column], options: TableOptions) -> list[Column]:
+    """The columns that were asked for. A table that has none of them shows its regrets."""
+    chosen = [c for kind in dict.fromkeys(options.columns) for c in columns if c.kind == kind]
+    return chosen or [column for column in columns if column.kind == "regret"]
+
+
+def _ranked_regrets(contest: Contest, entrants: list[Entrant]) -> list[float | None]:
+    return [contest.regret(e).mean if contest.is_complete(e) else None for e in entrants]
+
+
+def _differences(contest: Contest, entrants: Iterable[Entrant], rival: Entrant | None) -> list[str]:
+    if rival is None or rival not in contest.series:
+        return [NOTHING for _ in entrants]
+    gaps = [e != rival and e in contest.series and contest.difference(e, rival) for e in entrants]
+    return [str(gap or NOTHING) for gap in gaps]
+
+
+def _inferior(contest: Contest, runs: list[RunRecord]) -> str:
+    rates = contest.samples(runs, [run.inferior_rate for run in runs])
+    return f"{np.mean(list(rates.values())):.1%}" if runs else NOTHING
 
 
 def _samples(league: list[Contest]) -> str:

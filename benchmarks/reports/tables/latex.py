@@ -9,12 +9,13 @@ from collections.abc import Iterable
 
 from ..text.letters import encodable
 from ..text.math_spans import has_math, printed_length
-from .building import Table
 from .latex_text import definitions, escape
+from .table import Table
 
 # Widths are estimated in digits. A line of the standard article safely holds this many.
 LINE_WIDTHS = {r"\small": 71, r"\footnotesize": 77}
 GAP = 1.4
+BOLD_WIDTH = 1.15
 # Longer names wrap, if the table would not fit otherwise.
 NAME_WIDTH = 18
 LONG_SPEC = 48
@@ -46,7 +47,11 @@ def _text_width(text: str) -> float:
 
 
 def _width(table: Table, column: int) -> float:
-    return max(map(_text_width, [*_lines(table.header[column]), *(r[column] for r in table.rows)]))
+    cells = [
+        _text_width(row[column]) * (BOLD_WIDTH if (number, column) in table.strong else 1)
+        for number, row in enumerate(table.rows)
+    ]
+    return max([*map(_text_width, _lines(table.header[column])), *cells])
 
 
 def _figures_width(table: Table, columns: Iterable[int]) -> float:
@@ -74,8 +79,14 @@ def _parts(table: Table) -> list[Table]:
         for block in blocks:
             header, *cells = ([row[c] for c in [0, *block]] for row in [table.header, *table.rows])
             title = table.title + " (continued)" * bool(parts)
-            notes = ("", []) if parts else (table.note, table.details)
-            parts.append(Table(title, header, cells[rows], notes[0], table.remarks[rows], notes[1]))
+            note = "" if parts else f"{table.note} {table.strong_note}".strip()
+            details = [] if parts else table.details
+            strong = frozenset(
+                (r - start, 1 + block.index(c)) for r, c in table.strong if c in block
+            )
+            parts.append(
+                Table(title, header, cells[rows], note, table.remarks[rows], details, strong)
+            )
     return parts
 
 
@@ -89,11 +100,11 @@ def _float(table: Table, label: str) -> str:
     room = LINE_WIDTHS[size] - figures
     wraps = needed > room
     rows = []
-    for (name, *cells), remark in zip(
-        table.rows, table.remarks or [""] * len(table.rows), strict=True
-    ):
+    for row, (name, *cells) in enumerate(table.rows):
+        mark = marks.get(table.remarks[row], "") if table.remarks else ""
+        numbers = [_number(cell, (row, i) in table.strong) for i, cell in enumerate(cells, 1)]
         first = (r"\raggedright " + _breakable(name, room)) if wraps else escape(name)
-        rows.append(" & ".join([first + marks.get(remark, ""), *map(_number, cells)]) + r" \\")
+        rows.append(" & ".join([first + mark, *numbers]) + r" \\")
     names = f"p{{{max(room, NAME_WIDTH) / 2:.1f}em}}" if wraps else "l"
     footnotes = [" ".join(f"{marks[remark]}{escape(remark)}." for remark in remarks)]
     notes = filter(None, [escape(table.note), *footnotes, *map(_breakable, table.details)])
@@ -134,9 +145,11 @@ def _heading(name: str) -> str:
     return lines[0] if len(lines) == 1 else r"\shortstack[r]{" + r"\\".join(lines) + "}"
 
 
-def _number(cell: str) -> str:
+def _number(cell: str, is_bold: bool) -> str:
     """A figure with a true minus sign, and its star hung outside the column."""
     signed = escape(re.sub(r"^-", "−", cell.removesuffix("*")))
+    if is_bold:
+        signed = rf"\textbf{{{signed}}}"
     return signed + r"\rlap{*}" * cell.endswith("*")
 
 

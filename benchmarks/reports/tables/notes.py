@@ -1,4 +1,4 @@
-"""The words beside the figures of a table: what failed, what is missing and what was tuned."""
+"""The words beside the figures of a table: what failed, and what is missing."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -22,9 +22,9 @@ MAX_CAUSE_LENGTH = 200
 MAX_LISTED = 10
 
 
-def interval_caveat(contest: Contest) -> str:
-    """What a contest's intervals may miss. From two shared seeds up, they count the shared luck."""
-    return SHARED_LUCK if contest.shared_seeds == 1 else RARE_RUNS
+def interval_caveat(contests: list[Contest]) -> str:
+    """What intervals of regret may miss. From two shared seeds up, they count the shared luck."""
+    return SHARED_LUCK if any(contest.shared_seeds == 1 for contest in contests) else RARE_RUNS
 
 
 def shortfall(contest: Contest, entrant: Entrant) -> str:
@@ -75,25 +75,10 @@ def failures(contest: Contest, where: str = "") -> list[str]:
     return lines
 
 
-def tuning(contest: Contest) -> list[str]:
-    """For each tuned agent, what tuning chose and what it tried."""
-    lines = []
-    for entrant, series in contest.series.items():
-        if series.runs and (grid := series.runs[0].tuning_grid):
-            chosen = [{key: run.agent_parameters.get(key) for key in grid} for run in series.runs]
-            lines.append(f"Tuning chose {settings(chosen)} for {entrant}, from {_grid(grid)}.")
-    return lines
-
-
-def tuning_in_brief(league: list[Contest]) -> list[str]:
-    """One line with each tuned agent's grid."""
-    grids = dict.fromkeys(
-        f"{entrant} over {_grid(series.runs[0].tuning_grid)}"
-        for contest in league
-        for entrant, series in contest.series.items()
-        if series.runs and series.runs[0].tuning_grid
-    )
-    return [f"Tuned for each env on other seeds: {'; '.join(grids)}."] if grids else []
+def left_out(agents: list[str]) -> list[str]:
+    """Which agents a sweep lacks at some of its values, if any."""
+    names = ", ".join(dict.fromkeys(agents))
+    return [f"Left out wherever runs failed or are missing: {names}."] if agents else []
 
 
 def column_key(league: list[Contest], names: dict[str, str]) -> list[str]:
@@ -115,7 +100,7 @@ def settings(parameters: Iterable[dict[str, Any]], filled: Sequence[str] = ()) -
     values: dict[str, dict[str, None]] = defaultdict(dict)
     for of_one_run in parameters:
         for name, value in of_one_run.items():
-            values[name][_value(value)] = None
+            values[name][value_in_words(value)] = None
     return ", ".join(f"{n}={'|'.join(v)}{'*' * (n in filled)}" for n, v in values.items())
 
 
@@ -135,9 +120,5 @@ def _which(group: list[Failure], pooled: bool) -> str:
     return f"seed{'s' * (len(seeds) > 1)} {listed}{where}"
 
 
-def _grid(grid: dict[str, list[Any]]) -> str:
-    return ", ".join(f"{name}={'|'.join(map(_value, values))}" for name, values in grid.items())
-
-
-def _value(value: Any) -> str:
+def value_in_words(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else readable(str(value))

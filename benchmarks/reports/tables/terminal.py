@@ -3,6 +3,7 @@
 import codecs
 import io
 import sys
+from collections.abc import Iterable
 
 import rich.table
 from rich import box
@@ -10,9 +11,9 @@ from rich.console import Console
 from rich.text import Text
 
 from ...records import Records
-from ..statistics.contests import contests, leagues
 from ..text.letters import encodable, utf8_safe
-from .building import Table, contest_table, leaderboard
+from .building import result_tables
+from .table import Table
 
 UNBOUNDED = 10_000
 
@@ -51,33 +52,20 @@ def show(table: Table, console: Console | None = None) -> None:
 def show_results(
     records: Records, console: Console | None = None, *, brief: bool = False, pool: bool = False
 ) -> None:
-    """Print a table per env, then a leaderboard if there are several.
-
-    Args:
-        records: The finished and the failed runs.
-        console: Where to print; by default, standard output.
-        brief: Whether to leave out the tables that a leaderboard sums up.
-        pool: Whether envs that differ only in `instance_seed` make one table.
-    """
-    found = contests(records, pool=pool)
-    boards = leagues(found)
-    summed_up = {id(contest) for league in boards for contest in league} if brief else set()
-    for contest in found:
-        if id(contest) not in summed_up:
-            show(contest_table(contest), console)
-    for league in boards:
-        show(leaderboard(league), console)
+    """Print the tables that `result_tables` makes."""
+    for table in result_tables(records, brief=brief, pool=pool):
+        show(table, console)
 
 
-def as_text(records: Records, *, pool: bool = False) -> str:
-    """What `show_results` prints, in letters that standard output can encode."""
+def as_text(tables: Iterable[Table]) -> str:
+    """What `show` prints of these tables, in letters that standard output can encode."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     file = io.TextIOWrapper(io.BytesIO(), encoding, newline="")
     console = Console(file=file, width=100, force_jupyter=False, color_system=None)
-    show_results(records, console, pool=pool)
+    for table in tables:
+        show(table, console)
     file.seek(0)
-    failed = f"{len(records.failures)} runs failed: see .failures." if records.failures else ""
-    return (file.read() + failed).strip("\n") or "No runs."
+    return file.read().strip("\n")
 
 
 def tolerate_any_terminal() -> None:

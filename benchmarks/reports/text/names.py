@@ -10,6 +10,8 @@ from .math_spans import has_math
 AGENT_ROOM = 30
 ENV_ROOM = 44
 SYMBOLS = {"beta": "β", "alpha": "α", "nu": "ν", "dim": "d", "n_arms": "arms"}
+# What a comparison adds to an agent's name.
+PROTOCOL = re.compile(r" \((tuned( on other instances)?(, stored)?|stored)\)$")
 
 # A head, and its settings in words.
 Parts = tuple[str, list[str]]
@@ -20,7 +22,7 @@ def short_agent_names(labels: Iterable[str]) -> dict[str, str]:
 
     Example:
         >>> list(short_agent_names(["lab/mine.py:Mine:bins=4", "abse:preset=tuned"]).values())
-        ['Mine (bins=4)', 'abse (tuned)']
+        ['Mine (bins=4)', 'abse (preset=tuned)']
     """
     return _shortened(
         {label: _agent_parts(label) for label in labels},
@@ -78,11 +80,10 @@ def _split(label: str) -> tuple[str, dict[str, str]]:
 
 
 def _agent_parts(label: str) -> Parts:
-    head, settings = _split(label)
-    words = [
-        f"{key} tuned" if "|" in value else value if key == "preset" else f"{key}={value}"
-        for key, value in settings.items()
-    ]
+    protocol = PROTOCOL.search(label)
+    head, settings = _split(label[: protocol.start()] if protocol else label)
+    head += protocol[0] if protocol else ""
+    words = [f"{key} tuned" if "|" in v else f"{key}={v}" for key, v in settings.items()]
     return head, [re.sub(r"^beta=", "β=", word) for word in words]
 
 

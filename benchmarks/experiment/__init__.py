@@ -1,0 +1,1 @@
+"""What `smooth-bandit compare` was asked for: how it is played, and how it is written down."""

@@ -1,0 +1,68 @@
+"""The files that an experiment names, and its paths as seen from another folder."""
+
+import dataclasses
+import os
+from pathlib import Path
+
+from ..results import Results
+from ..specs.lineup import recipes_of
+from ..specs.syntax import expand, parse, split_name
+from ..storage.files import relative_path
+from .plan import Plan
+from .settings import Experiment
+
+PATH_OPTIONS = ("data", "data_dir", "warm_start")
+
+
+def portable(path: str | Path, start: Path) -> str:
+    """The path from `start`, with the slashes that every system reads."""
+    return Path(relative_path(str(Path(path).expanduser().resolve()), start.resolve())).as_posix()
+
+
+def named_paths(experiment: Experiment) -> list[str]:
+    """The files and folders in its options and specs, as the user wrote them."""
+    paths = [getattr(experiment, name) for name in PATH_OPTIONS]
+    paths += [path for spec in experiment.agents + experiment.envs for path in _paths_in(spec)]
+    return list(filter(None, paths))
+
+
+def seen_from(experiment: Experiment, folder: Path) -> Experiment:
+    """The experiment with its paths written from `folder`, and not from the current folder."""
+
+    def moved(spec: str) -> str:
+        name, rest = split_name(spec)
+        for path in _paths_in(spec):
+            rest = rest.replace(path, portable(path, folder))
+        return rest if name is None else f"{name}={rest}"
+
+    paths = {name: getattr(experiment, name) for name in PATH_OPTIONS}
+    return dataclasses.replace(
+        experiment,
+        agents=tuple(map(moved, experiment.agents)),
+        envs=tuple(map(moved, experiment.envs)),
+        **{name: path and portable(path, folder) for name, path in paths.items()},
+    )
+
+
+def source_files(plan: Plan, results: Results) -> set[Path]:
+    """Every file of the user's code that the runs imported."""
+    agents = plan.experiment.agents
+    recipes = (
+        [recipe for sweep in recipes_of(agents).values() for recipe in sweep] if agents else []
+    )
+    codes = [recipe.payload.code for recipe in recipes] + [p.payload.code for p in plan.problems]
+    files = {Path(source.file) for code in codes for source in code.sources.values() if source.file}
+    # A module that was imported by a computed name has its path from the folder of its importer.
+    computed = {entry["path"] for run in results.runs for entry in run.imports}
+    files |= {Path(code.folders[0], path) for code in codes if code.folders for path in computed}
+    return {file.resolve() for file in files if file.is_file()}
+
+
+def _paths_in(spec: str) -> list[str]:
+    """The file that holds its class or function, and each parameter that names a file or folder."""
+    texts = []
+    for name, parameters in map(parse, expand(split_name(spec)[1])):
+        texts += [name.rpartition(":")[0], *parameters.values()]
+    # A plain word is taken for a parameter's value even if a folder happens to have that name.
+    paths = [t for t in texts if isinstance(t, str) and ("." in t or "/" in t or os.sep in t)]
+    return [path for path in dict.fromkeys(paths) if os.path.exists(os.path.expanduser(path))]
