@@ -54,7 +54,8 @@ def _as_played(plan: Plan, results: Results, out: Path) -> Command:
     read = sources | {path.resolve() for path in typed if path.is_file()}
     files = {portable(file, folder): _digest(file) for file in sorted(read)}
     copy = _copy_code(sources, folder, out / CODE_FOLDER)
-    return Command(experiment, VERSION, portable(folder, out), copy and portable(copy, out), files)
+    in_copy = portable(copy, out) if copy else None
+    return Command(experiment, VERSION, portable(folder, out), in_copy, files)
 
 
 def _copy_code(sources: set[Path], folder: Path, copies: Path) -> Path | None:

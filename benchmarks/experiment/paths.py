@@ -2,7 +2,9 @@
 
 import dataclasses
 import os
+import re
 from pathlib import Path
+from typing import Any
 
 from ..results import Results
 from ..specs.lineup import recipes_of
@@ -31,17 +33,16 @@ def seen_from(experiment: Experiment, folder: Path) -> Experiment:
 
     def moved(spec: str) -> str:
         name, rest = split_name(spec)
-        for path in _paths_in(spec):
-            rest = rest.replace(path, portable(path, folder))
+        if paths := sorted(_paths_in(spec), key=len, reverse=True):  # One may begin another.
+            pattern = "|".join(map(re.escape, paths))
+            rest = re.sub(pattern, lambda path: portable(path[0], folder), rest)
         return rest if name is None else f"{name}={rest}"
 
-    paths = {name: getattr(experiment, name) for name in PATH_OPTIONS}
-    return dataclasses.replace(
-        experiment,
-        agents=tuple(map(moved, experiment.agents)),
-        envs=tuple(map(moved, experiment.envs)),
-        **{name: path and portable(path, folder) for name, path in paths.items()},
-    )
+    changes: dict[str, Any] = {
+        name: portable(path, folder) for name in PATH_OPTIONS if (path := getattr(experiment, name))
+    }
+    agents, envs = tuple(map(moved, experiment.agents)), tuple(map(moved, experiment.envs))
+    return dataclasses.replace(experiment, agents=agents, envs=envs, **changes)
 
 
 def source_files(plan: Plan, results: Results) -> set[Path]:

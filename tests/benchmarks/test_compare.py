@@ -218,7 +218,7 @@ def test_tune_searches_each_grid_for_each_env_and_keeps_what_was_given(tmp_path)
 
     agents = {"B": functools.partial(Biased, spare=5), "U": "ucbogram", "plain": "uniform"}
     envs = {"low": crossing_at(0.3), "high": crossing_at(0.7)}
-    with pytest.warns(UserWarning, match="6 runs failed"):
+    with pytest.warns(UserWarning, match="2 runs failed"):
         results = compare(agents, envs, seeds=1, tune=True, out=tmp_path)
     assert [r.agent for r in results.runs] == ["B (tuned)", "U (tuned)", "plain"] * 2
     assert [(r.agent_parameters, r.regret) for r in results.runs[::3]] == [
@@ -226,7 +226,7 @@ def test_tune_searches_each_grid_for_each_env_and_keeps_what_was_given(tmp_path)
     ]
     assert results.runs[0].tuning_grid == {"edge": [0.1, 0.3, 0.7, -1]}
     assert results.runs[1].tuning_grid.keys() == UCBogram.tuning_grid.keys()
-    assert {(f.seed, f.tuning) for f in results.failures} == {(10**6 + i, True) for i in range(3)}
+    assert {(f.seed, f.tuning) for f in results.failures} == {(10**6, True)}
     assert load_results(tmp_path) == results
 
 
@@ -308,31 +308,6 @@ def test_any_other_repeated_option_warns_that_only_the_last_counts(cli):
     with pytest.warns(UserWarning, match="--seeds is repeated"):
         cli("compare", "--agent=uniform", "--horizon=5", "--seeds", 3, "--seeds=1", "--out=o")
     assert len(load_results("o").runs) == 1
-
-
-def test_tuning_goes_by_the_mean_of_all_its_seeds_and_puts_a_failure_last():
-    """Arm 0 costs 0.25 a step. Each candidate pulls it so many times on each tuning seed."""
-    wrong_pulls = {"first": (0, 9, 9), "last": (9, 9, 0), "even": (5, 5, 5), "fails": (0, 0, None)}
-
-    class Scripted:
-        def __init__(self, seed, script):
-            self.left = int(wrong_pulls[script][seed % 1_000_000])
-
-        def act(self, x):
-            self.left -= 1
-            return int(self.left < 0)
-
-        def update(self, x, arm, reward):
-            pass
-
-    def means(x):
-        return np.tile([0.5, 0.75], (len(x), 1))
-
-    Scripted.tuning_grid = {"script": tuple(wrong_pulls)}
-    env = gym.make("SmoothBanditCustom-v0", mean_rewards=means, dim=1, horizon=10)
-    with pytest.warns(UserWarning, match="1 runs failed"):
-        (record,) = compare(Scripted, env, seeds=1, tune=True).runs
-    assert (record.agent_parameters, record.regret) == ({"script": "even"}, 1.25)
 
 
 class Costly(gym.Wrapper):

@@ -5,10 +5,9 @@ import dataclasses
 import numpy as np
 import pytest
 
-from smooth_bandit_benchmarks import compare, load_results
+from smooth_bandit_benchmarks import compare, load_results, rates
 from smooth_bandit_benchmarks.records import Records
 from smooth_bandit_benchmarks.reports.statistics.contests import Entrant, contests
-from smooth_bandit_benchmarks.studies.rates import measure_rates
 
 ENVS = "SmoothBandit-v0:instance_seed=0|1|7"
 
@@ -25,8 +24,8 @@ def test_a_count_gives_each_of_several_instances_its_own_seeds():
 
 
 def test_the_instances_of_a_rate_have_their_own_seeds_at_every_horizon():
-    (study,) = measure_rates(["uniform"], ["SmoothBandit-v0"], [10, 20], instances=3, seeds=1)
-    assert [run.seed for run in study.runs["uniform"]] == [0, 0, 1_000, 1_000, 2_000, 2_000]
+    runs = rates(["uniform"], ["SmoothBandit-v0"], [10, 20], instances=3, seeds=1).results.runs
+    assert [run.seed for run in runs] == [0, 0, 1_000, 1_000, 2_000, 2_000]
 
 
 @pytest.mark.parametrize(("seeds", "warned"), [(1, False), ([5], True), ([5, 6], False)])

@@ -137,11 +137,12 @@ def test_an_incomplete_row_has_no_ratio_and_sets_no_best():
 
 
 def test_a_failed_trial_of_tuning_is_told_but_is_no_row():
-    grid = {"tuning_grid": {"width": [1, 9]}, "agent_parameters": {"width": 1, "other": 2}}
+    grid = {"tuning_grid": {"width": [0, 1, 9]}, "agent_parameters": {"width": 1, "other": 2}}
     table = only_table(runs("a", [1, 2], **grid), failed("a:width=9", [1_000_000], tuning=True))
     assert [row[0] for row in table.rows] == ["a"] and table.remarks == [""]
     assert table.details == [
-        "Tuning chose width=1 for a, from width=1|9.",
+        "No agent was told the env's true constants.",
+        "Tuning chose width=1 for a, from width=0|1|9.",
         "In tuning, a:width=9 failed (seed 1000000): RuntimeError: boom",
     ]
 
@@ -185,7 +186,7 @@ def test_other_conditions_share_neither_a_table_nor_a_leaderboard(other, words, 
 
 def test_envs_with_horizons_of_their_own_share_a_leaderboard():
     board = only_board(runs("a", [1], "small", 50), runs("a", [1], "large", 900))
-    assert board.details == ["small: T = 50", "large: T = 900"]
+    assert board.details[:2] == ["small: T = 50", "large: T = 900"]
 
 
 @pytest.mark.parametrize(

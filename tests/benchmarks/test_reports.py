@@ -173,7 +173,7 @@ def test_report_pools_the_field_suite_unless_told_not_to(cli, monkeypatch):
     stored = results(*(runs("a", [1], env) for env in suite_named("field").envs))
     asked = []
 
-    def note_the_pooling(records, name, selection, look):
+    def note_the_pooling(records, name, selection, look, versus):
         asked.append(selection.pool)
         return {"table.tex": b""}
 

@@ -42,10 +42,13 @@ def told(contests: list[Contest]) -> list[str]:
     constants: dict[Entrant, dict[str, None]] = defaultdict(dict)
     for entrant, runs in _rows(contests):
         constants[entrant] |= dict.fromkeys(name for run in runs for name in run.filled)
-    agents = [f"{entrant}: {', '.join(names)}" for entrant, names in constants.items() if names]
-    if not agents:
+    told_alike = defaultdict(list)
+    for entrant, names in constants.items():
+        if names:
+            told_alike[", ".join(names)].append(str(entrant))
+    if not told_alike:
         return ["No agent was told the env's true constants."] * bool(constants)
-    return [f"Told the env's true constants: {'; '.join(agents)}."]
+    return [f"Told the env's true {names}: {'; '.join(a)}." for names, a in told_alike.items()]
 
 
 def at_an_edge(run: RunRecord) -> list[str]:
