@@ -144,8 +144,8 @@ class KernelUCB(CompiledAgent, HasModel):
     """
 
     tuning_grid: ClassVar[dict[str, tuple]] = {
-        "exploration": (0.25, 0.5, 1.0, 2.0),
-        "length_scale": (0.1, 0.2, None, 1.0, 3.0, 10.0),
+        "exploration": (0.25, 0.5, 1.0, 2.0, 4.0),
+        "length_scale": (0.05, 0.1, 0.2, None, 1.0, 3.0, 10.0),
     }
     _rules = Rules(_choose, _learn, _play, _weigh)
 

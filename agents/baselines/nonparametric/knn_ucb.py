@@ -129,7 +129,7 @@ class KNNUCB(HasModel):
 
     tuning_grid: ClassVar[dict[str, tuple]] = {
         "exploration": (0.03, 0.08, 0.15, 0.3),
-        "bias_weight": (0.1, 0.25, 0.6),
+        "bias_weight": (0.1, 0.25, 0.6, 1.5),
     }
 
     def __init__(
