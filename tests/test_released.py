@@ -19,6 +19,7 @@ IMPROVED = {
     "0.3.0": ("auto-smooth", "smooth-bandit"),
     "0.4.0": (),
     "0.5.0": (),
+    "0.6.0": (),
 }
 
 
@@ -62,3 +63,9 @@ def test_the_version_is_later_than_every_earlier_release():
         return tuple(map(int, version.split(".")))
 
     assert numbers(metadata.version("smooth-bandit")) > max(map(numbers, EXPECTED))
+
+
+def test_results_tuned_before_the_defaults_were_a_candidate_open():
+    results = unpickled("0.6.0", "results")
+    assert "Tuning chose exploration=" in repr(results) and "Stored" not in repr(results)
+    assert results.curves().regret.iloc[-1] == results.runs[-1].regret

@@ -143,6 +143,22 @@ def test_offline_it_gives_up_soon_and_names_the_option(openml):
     assert socket.getdefaulttimeout() is None
 
 
+@pytest.mark.parametrize("request_name", ["/data_name/", "/features/", "/download/"])
+def test_a_server_that_falls_silent_gets_a_few_tries(request_name, openml, monkeypatch):
+    def urlopen(request, *_, **__):
+        if request_name in request.full_url:
+            silences.append(socket.getdefaulttimeout())
+            raise URLError(TimeoutError())
+        return openml(request)
+
+    openml.online, silences = True, []
+    monkeypatch.setattr("sklearn.datasets._openml.urlopen", urlopen)
+    monkeypatch.setattr("sklearn.datasets._openml.time.sleep", lambda seconds: None)
+    with pytest.raises(ConnectionError):
+        suite_named("tables").problems()
+    assert silences == [10] * (4 if request_name == "/features/" else 2)
+
+
 def test_a_folder_that_will_not_do(folder):
     def refusal(suite="tables", data_dir=folder):
         with pytest.raises((ValueError, OSError)) as caught:
