@@ -181,9 +181,9 @@ def _play(plan: Plan, out: Path | None, **settings: Any) -> Results:
         for problems, (batch, delay) in itertools.product(plan.by_horizon, plan.schedules)
         if asked.agents
     ]
-    if out and plan.stored:
+    if out and plan.leaderboard:
         (store := Store(out)).create()
-        store.save_leaderboard(plan.stored, {p.label: p.version for p in plan.problems})
+        store.save_leaderboard(plan.leaderboard.marked, {p.label: p.version for p in plan.problems})
     return Results(
         (*(run for part in parts for run in part.runs), *plan.stored),
         tuple(failure for part in parts for failure in part.failures),

@@ -4,6 +4,7 @@ import contextlib
 import os
 import warnings
 from collections.abc import Iterator
+from hashlib import sha256
 from importlib import metadata
 from pathlib import Path
 
@@ -51,22 +52,23 @@ def _as_played(plan: Plan, results: Results, out: Path) -> Command:
         folder = _common_folder([out, *(path.resolve().parent for path in typed)]) or folder
     if any(path.is_absolute() for path in typed):
         experiment = seen_from(experiment, folder)
-    read = sources | {path.resolve() for path in typed if path.is_file()}
-    files = {portable(file, folder): _digest(file) for file in sorted(read)}
+    digests = {path.resolve(): _digest(path) for path in typed if path.is_file()}
+    digests |= {file: sha256(text).hexdigest()[:DIGEST_LENGTH] for file, text in sources.items()}
+    files = {portable(file, folder): digests[file] for file in sorted(digests)}
     copy = _copy_code(sources, folder, out / CODE_FOLDER)
     in_copy = portable(copy, out) if copy else None
     return Command(experiment, VERSION, portable(folder, out), in_copy, files)
 
 
-def _copy_code(sources: set[Path], folder: Path, copies: Path) -> Path | None:
+def _copy_code(sources: dict[Path, bytes], folder: Path, copies: Path) -> Path | None:
     """Copy the files with their folders, and return what stands for `folder` in the copy."""
     root = _common_folder([folder, *(file.parent for file in sources)])
     if not (sources and root) or folder.is_relative_to(copies):
         return None
-    for file in sources:
+    for file, text in sources.items():
         target = copies / file.relative_to(root)
         target.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(target, file.read_bytes())
+        write_atomically(target, text)
     (copy := copies / folder.relative_to(root)).mkdir(parents=True, exist_ok=True)
     return copy
 

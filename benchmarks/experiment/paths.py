@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from ..results import Results
-from ..specs.lineup import recipes_of
 from ..specs.syntax import expand, parse, split_name
 from ..storage.files import relative_path
 from .plan import Plan
@@ -45,18 +44,15 @@ def seen_from(experiment: Experiment, folder: Path) -> Experiment:
     return dataclasses.replace(experiment, agents=agents, envs=envs, **changes)
 
 
-def source_files(plan: Plan, results: Results) -> set[Path]:
-    """Every file of the user's code that the runs imported."""
-    agents = plan.experiment.agents
-    recipes = (
-        [recipe for sweep in recipes_of(agents).values() for recipe in sweep] if agents else []
-    )
-    codes = [recipe.payload.code for recipe in recipes] + [p.payload.code for p in plan.problems]
-    files = {Path(source.file) for code in codes for source in code.sources.values() if source.file}
+def source_files(plan: Plan, results: Results) -> dict[Path, bytes]:
+    """The user's code as the runs imported it, even if a file has been edited since they began."""
+    codes = [r.payload.code for r in plan.recipes] + [p.payload.code for p in plan.problems]
     # A module that was imported by a computed name has its path from the folder of its importer.
     computed = {entry["path"] for run in results.runs for entry in run.imports}
-    files |= {Path(code.folders[0], path) for code in codes if code.folders for path in computed}
-    return {file.resolve() for file in files if file.is_file()}
+    late = {Path(code.folders[0], path) for code in codes if code.folders for path in computed}
+    files = {file.resolve(): file.read_bytes() for file in late if file.is_file()}
+    sources = [source for code in codes for source in code.sources.values()]
+    return files | {Path(source.file).resolve(): source.text for source in sources if source.file}
 
 
 def _paths_in(spec: str) -> list[str]:

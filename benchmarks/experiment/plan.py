@@ -44,16 +44,20 @@ class Plan:
 
     Attributes:
         experiment: With its defaults filled in, so that a later release would play the same.
+        recipes: The agents, with their code as it was before the first run.
         by_horizon: The problems at each horizon.
         schedules: Each batch and delay.
         log: The warm start, if there is one.
-        stored: The leaderboard's runs that pair with those to be played.
+        leaderboard: The suite's, if it was asked for.
+        stored: Its runs that pair with those to be played.
     """
 
     experiment: Experiment
+    recipes: list[AgentRecipe]
     by_horizon: list[list[Problem]]
     schedules: list[tuple[Batch, int]]
     log: Log | None
+    leaderboard: Leaderboard | None
     stored: list[RunRecord]
 
     @property
@@ -84,7 +88,6 @@ def planned(asked: Experiment) -> Plan:
     log = _warm_start(asked, problems)
     seeds = asked.seeds or (suite.seeds if suite else DEFAULT_SEEDS)
     stored = board.paired_with(problems, seeds) if board else []
-    _check_names_apart(asked.agents, stored)
 
     agents = asked.agents
     if not (agents or board):
@@ -92,9 +95,12 @@ def planned(asked: Experiment) -> Plan:
         if asked.tune:  # A tuned preset would only repeat its agent's row.
             defaults = tuple(dict.fromkeys(s.removesuffix(":preset=tuned") for s in defaults))
         agents = _able(defaults, problems)
+    recipes = list(itertools.chain(*recipes_of(agents).values())) if agents else []
+    if taken := {run.agent for run in stored} & {recipe.label for recipe in recipes}:
+        raise ValueError(f"A stored row is called {min(taken)!r}. Give your agent another name.")
     tune_seeds = asked.tune_seeds or (DEFAULT_TUNING_SEEDS if asked.tune else None)
     filled = dataclasses.replace(asked, agents=agents, seeds=seeds, tune_seeds=tune_seeds)
-    return Plan(filled, by_horizon, schedules, log, stored)
+    return Plan(filled, recipes, by_horizon, schedules, log, board, stored)
 
 
 def _check_options(asked: Experiment) -> None:
@@ -111,11 +117,6 @@ def _check_options(asked: Experiment) -> None:
             "--arm, --reward and --propensity name columns of --warm-start LOG; give that too. "
             "For a table with a reward for each arm, write --rewards."
         )
-
-
-def _check_names_apart(agents: tuple[str, ...], stored: list[RunRecord]) -> None:
-    if agents and stored and (taken := {run.agent for run in stored} & recipes_of(agents).keys()):
-        raise ValueError(f"A stored row is called {min(taken)!r}. Give your agent another name.")
 
 
 def _problems_by_horizon(asked: Experiment) -> list[list[Problem]]:

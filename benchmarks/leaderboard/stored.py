@@ -1,6 +1,7 @@
 """Reading a suite's stored runs, and choosing those that pair with a user's."""
 
 import dataclasses
+import functools
 import hashlib
 from dataclasses import dataclass
 from pathlib import Path
@@ -43,6 +44,11 @@ class Leaderboard:
         tuned = {untuned_name(run) for run in self.runs if run.tuning_grid}
         return [run for run in self.runs if run.agent not in tuned]
 
+    @functools.cached_property
+    def marked(self) -> list[RunRecord]:
+        """The ranked runs, under names that say that they are stored."""
+        return list(map(_marked, self.ranked))
+
     def check_schedules(self, schedules: list[tuple[Batch, int]], has_warm_start: bool) -> None:
         if schedules != [(1, 0)] or has_warm_start:
             raise ValueError(
@@ -51,7 +57,7 @@ class Leaderboard:
             )
 
     def paired_with(self, problems: list[Problem], n_seeds: int) -> list[RunRecord]:
-        """The ranked runs on these problems and seeds, marked as stored. Others are refused."""
+        """The marked runs on these problems and seeds. Any others are refused."""
         if n_seeds > (most := self.facts["seeds"]):
             raise ValueError(
                 f"The leaderboard of {self.suite} has {most} seeds, and a run on any other would "
@@ -60,7 +66,7 @@ class Leaderboard:
         self._check_problems(problems)
         seeds = seeds_for(problems, "seeds", n_seeds)
         wanted = {(problem.label, seed) for problem in problems for seed in seeds[problem]}
-        return [_marked(run) for run in self.ranked if (run.env, run.seed) in wanted]
+        return [run for run in self.marked if (run.env, run.seed) in wanted]
 
     def _check_problems(self, problems: list[Problem]) -> None:
         horizons = {run.env: run.horizon for run in self.runs}

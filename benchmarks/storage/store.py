@@ -121,19 +121,26 @@ class Store:
             for position, listing in enumerate(listings)
             for _, outcome in outcomes[position]
         ]
-        marked += self._stored_runs(listings)
+        marked += self._stored_runs(listings, marked)
         return Records(
             tuple(outcome for outcome in marked if isinstance(outcome, RunRecord)),
             tuple(outcome for outcome in marked if isinstance(outcome, Failure)),
         )
 
-    def _stored_runs(self, listings: list[Listing]) -> list[RunRecord]:
-        """The leaderboard's runs. They are outdated once another env has been run by that name."""
+    def _stored_runs(self, listings: list[Listing], own: list[Outcome]) -> list[RunRecord]:
+        """The leaderboard's runs, on the seeds that were played here if any were.
+
+        They are outdated once another env has been run under the same name.
+        """
         runs, versions = self._read_leaderboard()
+        played = {(outcome.env, outcome.horizon, outcome.seed) for outcome in own}
+        paired = [run for run in runs if (run.env, run.horizon, run.seed) in played]
         oldest_first = sorted(listings, key=lambda listing: listing.entered)
         latest = {(n.env, n.horizon): n.env_version for n in oldest_first if not n.warm_start}
         changed = {key for key, version in latest.items() if version != versions.get(key[0])}
-        return [dataclasses.replace(r, outdated=(r.env, r.horizon) in changed) for r in runs]
+        return [
+            dataclasses.replace(r, outdated=(r.env, r.horizon) in changed) for r in paired or runs
+        ]
 
     def _read_leaderboard(self) -> tuple[list[RunRecord], dict[str, str]]:
         if not self._leaderboard.exists():

@@ -40,7 +40,9 @@ def project(cli):
 
 
 def test_a_moved_project_reruns_from_elsewhere_with_every_option(cli, project):
-    Path("table.csv").write_text("x,kind\n" + "".join(f"{i % 9},{'ab'[i % 9 > 3]}\n" for i in range(70)))
+    Path("table.csv").write_text(
+        "x,kind\n" + "".join(f"{i % 9},{'ab'[i % 9 > 3]}\n" for i in range(70))
+    )
     words = ["--agent", "Ours=mine.py:Mine:noise=0.1|2", "--agent", "ucbogram", "--tune"]
     words += ["--tune-seeds", 2, "--data", "table.csv", "--label", "kind", "--delay", 2]
     words += ["--batch", "[5,30]", "--batch", "geometric:3"]
@@ -83,6 +85,13 @@ def test_an_edit_since_is_played_and_warned_of(cli, project):
     with pytest.warns(UserWarning, match=r"helpers/rule.py has changed \(the earlier one is in"):
         cli("compare", "--config", "study", "--out", "again")
     assert figures("again") != figures("study")
+
+
+def test_the_copy_is_of_the_code_that_ran_even_if_it_was_edited_meanwhile(cli, project):
+    editing = AGENT + "\nopen('helpers/rule.py', 'w').write('EDGE = 0.875')\n"
+    Path("mine.py").write_text(editing)
+    assert cli("compare", "--agent", "mine.py:Mine", *SMALL, "--out", "study").exit_code == 0
+    assert Path("study/experiment-code/helpers/rule.py").read_text() == "EDGE = 0.3"
 
 
 def test_options_on_the_command_line_win_and_their_paths_start_where_it_is_typed(cli, project):

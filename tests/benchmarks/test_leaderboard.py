@@ -62,7 +62,9 @@ def test_no_tuned_agent_is_clearly_worse_than_its_defaults(suite):
 
 def test_the_strongest_rival_is_tuned_well():
     for problem, most in (("hills2", 200), ("plane5", 60)):
-        runs = rows("reference")[f"SmoothBanditReference-v0:problem={problem}", "kernel-ucb (tuned)"]
+        runs = rows("reference")[
+            f"SmoothBanditReference-v0:problem={problem}", "kernel-ucb (tuned)"
+        ]
         assert np.mean([run.regret for run in runs]) <= most
 
 
@@ -159,7 +161,9 @@ def small_tables(cli, monkeypatch):
 
 
 def test_a_table_that_differs_in_one_row_is_refused(small_tables):
-    assert "linucb (tuned, stored)" in small_tables("--with-leaderboard", "--data-dir", "same").stdout
+    assert (
+        "linucb (tuned, stored)" in small_tables("--with-leaderboard", "--data-dir", "same").stdout
+    )
     result = small_tables("--with-leaderboard", "--data-dir", "edited")
     assert result.exit_code == 1 and "another table than yours for magic" in result.stderr
 
