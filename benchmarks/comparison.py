@@ -82,7 +82,7 @@ def compare(
             count towards neither the horizon nor the regret.
         tune: Whether to tune each agent whose class has a `tuning_grid`, and each sweep, for each
             env. Parameters that you gave stay fixed, and the defaults stay unless clearly beaten.
-        tune_seeds: The seeds to tune on, as a count or themselves; eight by default. Only the best
+        tune_seeds: The seeds to tune on, as a count or themselves; 16 by default. Only close
             candidates play them all. Without `tune`, it tunes only the sweeps
             (`"ucbogram:exploration=0.1|0.3"`).
         tune_on: "seeds" tunes on the reported env itself. With "instances", each tuning seed plays

@@ -11,6 +11,8 @@ from ..specs.recipes import AgentRecipe
 FINALISTS = 2
 # If the defaults lead after so many trials, further trials would seldom show them clearly beaten.
 TRIALS_TO_SETTLE = 4
+# After so many trials, the last round is played only to confirm a narrow win.
+TRIALS_TO_DECIDE = 8
 
 
 def rounds(n_trials: int) -> Iterator[slice]:
@@ -32,12 +34,14 @@ class Race:
         running: The candidates that play the next round.
         regrets: Each candidate's regret on each trial that it played; infinite where it failed.
         default: The agent as the user gave it, if that is a candidate.
+        bad_run: What a run that learns nothing costs: the most that uniform play had on a trial.
     """
 
     def __init__(self, candidates: list[AgentRecipe], default: AgentRecipe | None) -> None:
         self.running = candidates if len(candidates) > 1 else []
         self.regrets: dict[AgentRecipe, list[float]] = {candidate: [] for candidate in candidates}
         self.default = default
+        self.bad_run = 0.0
 
     def end_round(self) -> None:
         """Drop those that failed, and the worse half of the others. The defaults stay in."""
@@ -47,6 +51,21 @@ class Race:
         self.running = [c for c in ranked if c in staying or c is self.default]
         if len(self.running) < 2 or self._defaults_are_safe():
             self.running = []
+
+    def begin_last_round(self) -> None:
+        """Play on only if the defaults are beaten by less than one bad run could undo.
+
+        A setting that explores little often gains a bit on most seeds, and now and then locks on to
+        one arm. No test can see that in trials where it has not happened.
+        """
+        default = self.default
+        if default is None or default not in self.running:
+            return
+        if len(self.regrets[default]) < TRIALS_TO_DECIDE:
+            return
+        winner = self.winner()
+        saving = sum(self.regrets[default]) - sum(self.regrets[winner])
+        self.running = [winner, default] if 0 < saving < self.bad_run else []
 
     def _defaults_are_safe(self) -> bool:
         leader = self.running[0]

@@ -26,7 +26,10 @@ def tune_rows(
         for name, candidates in rows.items()
     }
     failures = []
-    for number, played in enumerate(rounds(max(map(len, trials.values()), default=0)), 1):
+    n_trials = max(map(len, trials.values()), default=0)
+    for number, played in enumerate(rounds(n_trials), 1):
+        for race in races.values() if played.stop == n_trials else ():
+            race.begin_last_round()
         entries = {
             group: (race, candidate)
             for (its_trials, _), race in races.items()
@@ -37,8 +40,13 @@ def tune_rows(
             break
         for group, outcomes in gather(f"Tuning, round {number}", list(entries)).items():
             race, candidate = entries[group]
-            race.regrets[candidate] += [getattr(o, "regret", math.inf) for o in outcomes]
-            failures += [outcome for outcome in outcomes if isinstance(outcome, Failure)]
+            for outcome in outcomes:
+                if isinstance(outcome, Failure):
+                    race.regrets[candidate].append(math.inf)
+                    failures.append(outcome)
+                else:
+                    race.regrets[candidate].append(outcome.regret)
+                    race.bad_run = max(race.bad_run, outcome.uniform_regret or math.inf)
         for race in races.values():
             race.end_round()
     winners = {(p, name): races[trials[p], name].winner() for p in trials for name in rows}

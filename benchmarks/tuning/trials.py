@@ -11,7 +11,7 @@ from ..specs.problem import Problem
 TUNE_ON = ("seeds", "instances")
 # Both the seeds and the instances of tuning count up from here.
 FIRST_TUNING_SEED = 1_000_000
-DEFAULT_TUNING_SEEDS = 8
+DEFAULT_TUNING_SEEDS = 16
 
 
 class Trial(NamedTuple):

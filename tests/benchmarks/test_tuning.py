@@ -28,7 +28,8 @@ def scripted(wrong_pulls, default=None, grid=None):
         tuning_grid = {"setting": tuple(grid or wrong_pulls)}  # noqa: RUF012
 
         def __init__(self, seed, setting):
-            self.left = int(wrong_pulls[setting][seed % 1_000_000])
+            script = wrong_pulls[setting]
+            self.left = int(script[seed % 1_000_000 % len(script)])
 
         def act(self, x):
             self.left -= 1
@@ -73,6 +74,13 @@ def test_a_candidate_that_is_lucky_at_first_loses_on_later_seeds():
     assert tuned(scripted(pulls, default=1)).runs[0].agent_parameters == {"setting": 3}
 
 
+def test_a_narrow_win_must_survive_as_many_seeds_again():
+    """Uniform play makes 50 wrong pulls, and the first eight seeds save 40 in all."""
+    pulls = {1: [20], 2: [15] * 12 + [99] + [15] * 3}
+    assert tuned(scripted(pulls, default=1)).runs[0].kept_defaults
+    assert not tuned(scripted(pulls, default=1), tune_seeds=8).runs[0].kept_defaults
+
+
 def test_a_candidate_that_fails_on_any_seed_is_not_chosen():
     pulls = {1: [50] * 8, 2: [0, 0, 0, None, 0, 0, 0, 0], 3: [20] * 8}
     with pytest.warns(UserWarning, match="1 runs failed"):
@@ -83,8 +91,8 @@ def test_seeds_go_to_the_best_candidates(tmp_path):
     pulls = {setting: [5 * setting] * 8 for setting in range(1, 10)}
     (run,) = tuned(scripted(pulls, default=9), out=tmp_path).runs
     assert run.agent_parameters == {"setting": 1}
-    playing = [len(list(tmp_path.glob(f"runs/*-{10**6 + i}.json"))) for i in range(8)]
-    assert playing == [9, 5, 3, 3, 3, 3, 3, 3]
+    playing = [len(list(tmp_path.glob(f"runs/*-{10**6 + i}.json"))) for i in range(9)]
+    assert playing == [9, 5, 3, 3, 3, 3, 3, 3, 0]
 
 
 def test_the_race_ends_early_if_the_defaults_lead(tmp_path):
@@ -104,31 +112,39 @@ def test_a_winner_at_an_edge_is_remarked_on(best, remarked):
     assert ("At an edge of its grid: setting of Scripted (tuned)" in text) is remarked
 
 
-def naive_winner(table):
-    """docs/comparing.md, word for word. Row 0 is the defaults; there are eight seeds."""
+def naive_winner(table, uniform):
+    """The steps in docs/comparing.md. Row 0 is the defaults, and there are 16 seeds."""
+
+    def is_clear(row, n):
+        return stats.ttest_rel(table[0, :n], table[row, :n], alternative="greater").pvalue < 0.05
+
     left = list(range(1, len(table)))
     for played in (1, 2, 4, 8):
         left.sort(key=lambda row: table[row, :played].mean())
         if played >= 4 and table[0, :played].mean() < table[left[0], :played].mean():
             return 0
         left = left[: max(2, math.ceil(len(left) / 2))]
-    test = stats.ttest_rel(table[0], table[left[0]], alternative="greater")
-    return left[0] if test.pvalue < 0.05 else 0
+    best = left[0]
+    is_narrow = (table[0, :8] - table[best, :8]).sum() < uniform
+    return best if is_clear(best, 8) and (not is_narrow or is_clear(best, 16)) else 0
 
 
 def test_the_race_follows_its_description():
     rng, winners = np.random.default_rng(0), []
     for _ in range(300):
         size = rng.integers(2, 20)
-        table = rng.lognormal(rng.normal(0, 0.3, (size, 1)), 0.3, (size, 8))
+        table = rng.lognormal(rng.normal(0, 0.3, (size, 1)), 0.3, (size, 16))
         names = [str(row) for row in range(size)]
         race = Race(names, names[0])
-        for played in rounds(8):
+        race.bad_run = 4
+        for played in rounds(16):
+            if played.stop == 16:
+                race.begin_last_round()
             for name in race.running:
                 race.regrets[name] += table[int(name), played].tolist()
             race.end_round()
         winners.append(int(race.winner()))
-        assert winners[-1] == naive_winner(table)
+        assert winners[-1] == naive_winner(table, 4)
     assert 50 < winners.count(0) < 250
 
 
