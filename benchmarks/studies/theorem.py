@@ -70,8 +70,8 @@ def tables(studies: list[RateStudy]) -> list[Table]:
 
 
 def picture(studies: list[RateStudy]) -> Figure:
-    """Exponents on each env: at each told β, and then for the agents that are not held to one."""
-    titles = ["One told β on every env", "The best told β, and agents that need none"]
+    """Exponents on each env: at each told β, and then at the best one beside other agents."""
+    titles = ["One told β on every env", "The best told β, and two other agents"]
     figure, (fixed, free) = panel_figure(titles, [], (11, 4.4))
     lines = {}
     for position, agent in enumerate(TOLD):
