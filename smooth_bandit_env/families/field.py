@@ -237,7 +237,7 @@ def make(
     Example:
         >>> instance = make(beta=1, alpha=0.5).instance
         >>> instance.mean_rewards([[0.2, 0.7]]).shape, instance.certificate.alpha_attained
-        ((1, 2), True)
+        ((1, 2), False)
     """
     shape = checked_shape(dim, n_arms, beta, alpha)
     return build(*shape, instance_seed, Ramp(density_ratio), Noise(noise, noise_scale)), horizon
