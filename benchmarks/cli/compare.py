@@ -151,7 +151,8 @@ def _experiments(
     experiments = []
     for stored in read_commands(config, functools.partial(_as_option, ctx)):
         place = folder_to_play_in(stored, config)
-        changes = {name: getattr(seen_from(typed, place), name) for name in given}
+        moved = seen_from(typed, place)
+        changes = {name: getattr(moved, name) for name in given}
         experiments.append((dataclasses.replace(stored.experiment, **changes), place))
     return experiments
 
