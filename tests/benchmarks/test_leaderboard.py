@@ -77,13 +77,18 @@ def test_a_stored_run_of_each_agent_is_what_todays_code_gives(suite, number):
     name, envs = SUITES[suite].default_agents[number], SUITES[suite].envs
     label = envs[number % len(envs)]
     runs = [run for run in board(suite).ranked if (run.env, untuned_name(run)) == (label, name)]
-    run = runs[number % len(runs)]
+    run = runs[number % SUITES[suite].seeds]
     chosen = () if run.kept_defaults else getattr(agent_class(name), "tuning_grid", ())
     agent = functools.partial(agent_class(name), **{k: run.agent_parameters[k] for k in chosen})
     env = SUITES[suite].problems(data_dir=TABLES)[label] if suite == "tables" else label
     (again,) = compare(agent, [env], horizon=run.horizon, seeds=[run.seed]).runs
 
-    assert (again.agent_parameters, again.filled) == (run.agent_parameters, run.filled)
+    assert again.filled == run.filled
+    assert again.agent_parameters.keys() == run.agent_parameters.keys()
+    for key, value in run.agent_parameters.items():
+        # The env computes the constants that it declares, so their last digits vary by processor.
+        is_computed = key in run.filled and isinstance(value, float)
+        assert again.agent_parameters[key] == (pytest.approx(value, 1e-4) if is_computed else value)
     assert again.uniform_regret == pytest.approx(run.uniform_regret, abs=0.01)
     libraries = board(suite).facts["libraries"]
     if name == "neural-ts":  # Its 32-bit rounding depends on the processor, and the runs then part.
