@@ -18,7 +18,7 @@ from ..storage.files import write_atomically
 from ..suites import SUITES
 from .stored import table_digest, untuned_name
 
-SEEDS = {"reference": 30, "certified": 10, "field": 10, "structured": 10, "tables": 10}
+SEEDS = {"reference": 30, "certified": 30, "field": 10, "structured": 10, "tables": 10}
 # A ranked run's curve is kept at the checkpoints nearest to these shares of the horizon.
 CURVE_SHARES = (0.001, 0.003, 0.01, 0.03, 0.06, 0.1, 0.2, 0.3, 0.4, 0.6, 0.8, 1)
 # A run's own `versions` lack these, which decide the pulls of the forests and the network.
