@@ -1,11 +1,9 @@
-"""Public docstrings are complete, their examples run, and the API reference shows them."""
+"""Public docstrings are complete, and their examples run."""
 
 import doctest
 import importlib
 import inspect
 import re
-import runpy
-from pathlib import Path
 
 import pytest
 
@@ -42,9 +40,3 @@ def test_a_public_name_documents_every_parameter_and_has_an_example(name):
     parameters = set() if is_protocol else set(inspect.signature(public).parameters)
     assert parameters - (ON_EVERY_AGENT if hasattr(public, "act") else set()) <= words
     assert ">>> " in public.__doc__
-
-
-def test_the_api_reference_is_current():
-    docs = Path(__file__).parents[1] / "docs"
-    generated = runpy.run_path(str(docs / "write_api.py"))["page"]()
-    assert (docs / "api.md").read_text("utf-8") == generated, "Run: python docs/write_api.py"

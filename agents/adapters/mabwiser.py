@@ -31,7 +31,7 @@ class MABWiser(BlockAgent, HasModel):
         seed: Fixes the agent's random choices.
         exploration: MABWiser's `alpha`, the factor on the confidence width.
         rbf_gamma: If given, replace the context and the intercept by `rbf_features` random Fourier
-            features of the kernel exp(-rbf_gamma·|x - y|²).
+            features of the kernel exp(-rbf_gamma·‖x - y‖²).
         rbf_features: How many such features.
         neighbours: If given, run UCB1 on this many nearest past contexts instead of LinUCB. A
             step's cost then grows with the history, and the warm-up is at least this long.

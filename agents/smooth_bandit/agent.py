@@ -65,9 +65,9 @@ class SmoothBandit(BlockAgent, HasModel):
         reward_range: The (low, high) between which rewards lie. The practical schedule measures
             the rewards' spread instead, and ignores this.
 
-    Args of the practical schedule, where t is the agent's own steps and M the number of monomials:
-        first_epoch: The first epoch lasts this times K·M·log T steps.
-        epoch_growth: The factor by which t grows in each epoch.
+    Args of the practical schedule:
+        first_epoch: The first epoch lasts this times K·M·log T steps, for M monomials.
+        epoch_growth: The factor by which t, the number of the agent's own steps, grows in an epoch.
         pool_epochs: Whether fits use all samples so far, or only the last epoch's.
         bandwidth_factor: Scales the bandwidth.
         tolerance_factor: The tolerance, in standard errors of a plain mean over a ball.

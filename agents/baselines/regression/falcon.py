@@ -20,7 +20,7 @@ class FALCON(InverseGapAgent):
         dim, n_arms, horizon, seed: As for every agent. A step costs a prediction for each arm.
         regressor: Any scikit-learn regressor. Each arm gets clones, seeded wherever
             `random_state` is None, and the object is left as it is. By default, 30 extra trees.
-        gamma_scale: Larger is greedier. It stands for the paper's c/√log(|F|·log τ/δ).
+        gamma_scale: Larger is greedier. It stands for the paper's `c/√log(|F|·log τ/δ)`.
         growth: An epoch lasts this share of all earlier ones, up to 100. The default doubles τ.
 
     Example:
