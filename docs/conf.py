@@ -7,8 +7,11 @@ import inspect
 from importlib import metadata
 from typing import Any
 
+import click
 from pygments.lexers.shell import BashLexer
 from sphinx.application import Sphinx
+
+from smooth_bandit_benchmarks.cli import main
 
 project = "smooth-bandit"
 release = metadata.version(project)
@@ -48,7 +51,14 @@ PACKAGES = ("smooth_bandit_env", "smooth_bandit_agents", "smooth_bandit_benchmar
 # Every agent inherits from these classes. Their public methods are listed once, under BuiltInAgent.
 SHARED_BASES = ("BaseAgent", "HasModel")
 # The packages call these across the seam of the fast path. They are not public.
-SEAM = ("draw_block", "draw_blocks", "episode_blocks", "latest_phase", "stepped_uniform_regret")
+SEAM = (
+    "draw_block",
+    "draw_blocks",
+    "episode_blocks",
+    "keeps_built_in",
+    "latest_phase",
+    "stepped_uniform_regret",
+)
 
 
 def skip_member(app: Sphinx, scope: str, name: str, member: Any, skip: bool, options: Any) -> bool:
@@ -70,7 +80,15 @@ def hide_signature(app: Sphinx, kind: str, name: str, public: Any, *_: Any) -> A
     return ("", None) if getattr(public, "_is_protocol", False) else None
 
 
+def name_the_commands() -> None:
+    """Click calls every subcommand "command", after its function. Give each the name users type."""
+    context = click.Context(main)
+    for name in main.list_commands(context):
+        main.get_command(context, name).name = name
+
+
 def setup(app: Sphinx) -> None:
+    name_the_commands()
     app.connect("autodoc-skip-member", skip_member)
     app.connect("autodoc-process-signature", hide_signature)
     # Our `console` blocks are commands with no prompt, which Pygments would take for output.

@@ -45,7 +45,7 @@ class SmoothBandit(BlockAgent, HasModel):
     Args:
         dim: The dimension d of a context, at most 12.
         n_arms: The number K of arms, at most 100.
-        horizon: T. If None, every arm comes back on horizons that double.
+        horizon: The number T of steps. If None, every arm comes back on horizons that double.
         seed: For the random pulls among a cube's active arms.
         beta: The smoothness β. The polynomials have degree ⌈β⌉ - 1.
         schedule: "theory" takes the paper's constants, which rarely leave the first epoch.
