@@ -40,7 +40,7 @@ class MABWiser(BlockAgent, HasModel):
         batch: The rewards between refits, which spreads the library's overhead per call.
         model: Your own `MAB`, whose i-th arm is arm i. It sees contexts without an intercept. The
             agent trains a copy, kept as `agent.model`. With a fitted one, `warmup` may be 0.
-        reward_range: (low, high), mapped to the (0, 1) that the constants above are for.
+        reward_range: The rewards' (low, high). It is mapped to (0, 1), which the constants assume.
 
     Example:
         >>> agent = MABWiser(dim=1, n_arms=2, seed=0)

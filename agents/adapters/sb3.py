@@ -122,7 +122,7 @@ class SB3PPO(_SB3Agent):
         n_steps: Pulls between rounds of training; SB3's 2,048 leaves a short run too few rounds.
         learning_rate: Adam's step size.
         model: Your own `PPO`, built on one env. The agent trains a copy, kept as `agent.model`.
-        reward_range: (low, high), mapped to the (0, 1) that the constants above are for.
+        reward_range: The rewards' (low, high). It is mapped to (0, 1), which the constants assume.
 
     Example:
         >>> agent = SB3PPO(dim=1, n_arms=2, seed=0)
@@ -199,14 +199,14 @@ class SB3DQN(_SB3Agent, HasModel):
 
     Args:
         dim, n_arms: The length of a context, and the number of arms.
-        horizon: The number of steps T, to which the agent is tuned.
+        horizon: The number of steps T. The agent's formulas depend on it.
         seed: Fixes the agent's random choices.
         learning_rate: Adam's step size.
         exploration_fraction: The share of the horizon over which ε falls from 1.
         final_epsilon: The chance ε of a random pull from then on.
         model: Your own `DQN`, built on one env. The agent trains a copy, kept as `agent.model`.
             If it has been trained, ε falls from where it stands.
-        reward_range: (low, high), mapped to the (0, 1) that the constants above are for.
+        reward_range: The rewards' (low, high). It is mapped to (0, 1), which the constants assume.
 
     Example:
         >>> agent = SB3DQN(dim=1, n_arms=2, horizon=200, seed=0)

@@ -57,7 +57,7 @@ class VowpalWabbit(HasModel):
             `--mellowness`, from the library's 0.1.
         model: Your own `Workspace`, with `--cb_explore_adf` and an interaction such as `-q xa`. The
             agent trains a copy, kept as `agent.model`. It warns if that cannot use the context.
-        reward_range: (low, high), mapped to the (0, 1) that the constants above are for.
+        reward_range: The rewards' (low, high). It is mapped to (0, 1), which the constants assume.
 
     Example:
         >>> agent = VowpalWabbit(dim=1, n_arms=2, seed=0)

@@ -1,4 +1,8 @@
-"""What the built-in agents share: checked `act` and `update`, and a fast path equal to them."""
+"""The base classes of the built-in agents.
+
+They check the input of `act` and `update`. They also provide the fast path, which plays a whole
+block of steps in one call, and pulls the same arms as calling `act` and `update` would.
+"""
 
 import inspect
 import sys
@@ -28,13 +32,13 @@ STEPS_AT_ONCE = 8_192
 class BaseAgent(SafeToShare, ABC):
     """A built-in agent. Users' own agents need no base class, only `act` and `update`.
 
-    A subclass writes `_choose` and `_learn`. Every `act` takes exactly one uniform draw, used or
-    not, so that a block of steps can take its draws at once and still match stepping. To have
-    `probabilities`, it also writes `_choice_weights`.
+    A subclass defines `_choose` and `_learn`. To offer `probabilities`, it also defines
+    `_choice_weights`. Every `act` draws exactly one uniform random number, even if `_choose`
+    ignores it. So the fast path can draw a whole block's numbers at once, and get the same ones.
 
-    Threads may share an agent: each call holds its lock. A copy, however it is made, goes on as
-    the original would and shares nothing that is learnt, if that is kept in private attributes or
-    in `model`.
+    Threads may share an agent, because each call holds the agent's lock. A copy continues exactly
+    as the original would. The copy is independent if the subclass keeps what it learns in private
+    attributes or in `model`.
 
     Args:
         dim: The length of a context, up to 1,000.
@@ -76,7 +80,7 @@ class BaseAgent(SafeToShare, ABC):
         return arm
 
     def update(self, x: ArrayLike, arm: SupportsIndex, reward: float) -> None:
-        """Learn from the reward that `arm` paid at context `x`, now or at any earlier time."""
+        """Learn from the reward that `arm` paid at context `x`. The pull may be an earlier one."""
         context, arm = as_context(x, self.dim), as_arm(arm, self.n_arms)
         reward = self._to_unit(as_reward(reward))
         with self._lock:
@@ -112,7 +116,7 @@ class BaseAgent(SafeToShare, ABC):
             self._take(Turns(rows, pulled, self._admit(paid), *no_steps, all_due))
 
     def probabilities(self, contexts: ArrayLike) -> np.ndarray:
-        """The chance that `act` would pull each arm, if a row came next. Changes nothing.
+        """The chance that `act` would pull each arm at each context. The agent does not change.
 
         Args:
             contexts: Shape (n, dim), in the unit cube. No row affects another.
@@ -136,11 +140,11 @@ class BaseAgent(SafeToShare, ABC):
         return probabilities
 
     def predict(self, observation: ArrayLike, *arguments: Any, **options: Any) -> Any:
-        """Act as a Stable-Baselines3 policy does, for `evaluate_policy`, and stay unchanged."""
+        """Choose arms without changing the agent, for Stable-Baselines3's `evaluate_policy`."""
         return as_sb3_policy(self).predict(observation, *arguments, **options)
 
     def keeps_built_in(self, *methods: str) -> bool:
-        """Whether no subclass or patch has replaced these methods, so they may be skipped."""
+        """Whether these methods are still `BaseAgent`'s own, so the fast path may skip them."""
         return all(
             getattr(getattr(self, name), "__func__", None) is getattr(BaseAgent, name)
             for name in methods
@@ -154,7 +158,8 @@ class BaseAgent(SafeToShare, ABC):
         Args:
             contexts: Shape (n, dim), C-ordered float64. They are trusted, not checked.
             outcomes: What each arm would pay, shape (n, n_arms).
-            feedback: When rewards arrive, the same object for a whole episode. By default at once.
+            feedback: Says when rewards arrive. Pass the same object throughout an episode. By
+                default, each reward arrives at once.
         """
         with self._lock:
             turns = self._turns(contexts, outcomes, feedback)
@@ -178,8 +183,8 @@ class BaseAgent(SafeToShare, ABC):
     def replay_step(self, x: ArrayLike, arm: SupportsIndex, reward: float) -> bool:
         """Choose an arm as `act` would, and return whether it is the logged `arm`.
 
-        If it is, the pull is the agent's own and the reward is learnt, as by `act` and `update`.
-        If not, only the random stream has moved.
+        If the arms match, the agent counts the pull as its own and learns the reward. Otherwise the
+        agent only uses up one random number.
         """
         context, arm, reward = as_context(x, self.dim), as_arm(arm, self.n_arms), as_reward(reward)
         with self._lock:
@@ -191,11 +196,11 @@ class BaseAgent(SafeToShare, ABC):
 
     @abstractmethod
     def _choose(self, x: np.ndarray, draw: float) -> int:
-        """The arm for `x`, given a uniform draw in [0, 1). Changes nothing that was learnt."""
+        """Choose the arm for `x`, given a uniform draw in [0, 1). This must not learn anything."""
 
     @abstractmethod
     def _learn(self, x: np.ndarray, arm: int, reward: float) -> None:
-        """Take in one pull, which need not be the one that `_choose` proposed."""
+        """Learn from one pull. Its arm need not be the one that `_choose` returned."""
 
     def _choice_weights(self, contexts: np.ndarray) -> np.ndarray:
         """Weights, shape (n, n_arms), in proportion to the chance that `_choose` gives each arm."""
@@ -212,20 +217,21 @@ class BaseAgent(SafeToShare, ABC):
         )
 
     def _count_pulls(self, n: int) -> None:
-        """Note that n chosen arms were pulled, for a schedule that cannot wait for their rewards.
+        """Record that n chosen arms were pulled, for agents that count pulls before rewards come.
 
-        `predict` chooses without pulling. A compiled `play` must count its pulls by itself.
+        This is separate from `_choose`, because `predict` chooses an arm without pulling it. A
+        compiled `play` does not call this method, and must count its own pulls.
         """
 
     def _assume_rewards_in(self, reward_range: Any) -> None:
-        """For an `__init__` that takes `reward_range`: `_learn` then sees it mapped to (0, 1)."""
+        """Map rewards from `reward_range` to (0, 1) before `_learn`. Call this in `__init__`."""
         self._reward_range = RewardRange(reward_range)
 
     def _to_unit(self, rewards: Any) -> Any:
         return self._reward_range.to_unit(rewards) if self._reward_range else rewards
 
     def _admit(self, rewards: np.ndarray) -> np.ndarray:
-        """The rewards as `_learn` must see them. If their size is refused, nothing has changed."""
+        """Map the rewards for `_learn`. Raise, changing nothing, if they are too large or small."""
         rewards = self._to_unit(rewards)
         self._n_tiny_rewards = check_rewards(rewards, self._n_tiny_rewards)
         return rewards
@@ -244,9 +250,10 @@ class BaseAgent(SafeToShare, ABC):
             self._reward_range.watch(turns.rewards[:learnt], self)
 
     def _advance(self, turns: Turns, played: int, learnt: int, stop: int) -> tuple[int, int]:
-        """Go on from so many steps played and rows learnt, and return the new counts.
+        """Play or learn a little more of `turns`, and return the new `played` and `learnt`.
 
-        It must make some progress, and return as soon as `stop` rows are learnt.
+        `played` counts the steps played so far, and `learnt` counts the rows learnt from. An
+        override must make some progress, and must return as soon as `learnt` reaches `stop`.
         """
         if learnt < turns.due[played]:
             self._learn(turns.contexts[learnt], turns.arms.item(learnt), turns.rewards.item(learnt))
@@ -279,7 +286,7 @@ class HasModel(BaseAgent):
     """An agent that estimates each arm's mean reward. A subclass writes `_estimate`."""
 
     def estimates(self, contexts: ArrayLike) -> np.ndarray:
-        """Each arm's estimated mean reward, without exploration. Changes nothing.
+        """Each arm's estimated mean reward, with no exploration bonus. The agent does not change.
 
         Args:
             contexts: Shape (n, dim), in the unit cube.
@@ -304,19 +311,19 @@ class HasModel(BaseAgent):
 
     @abstractmethod
     def _estimate(self, contexts: np.ndarray) -> np.ndarray:
-        """Finite means at one or more checked contexts, also where there are no data yet."""
+        """Each arm's mean at the contexts. It must be finite, even where there are no data yet."""
 
 
 class BlockAgent(BaseAgent):
-    """An agent whose policy stays frozen for many steps, and so works on whole arrays.
+    """An agent whose policy stays fixed for many steps, so that it can work on whole arrays.
 
-    Its results must not depend on how the steps are cut into blocks, down to the last bit: a BLAS
-    product or a pairwise sum over a block's rows does depend on that.
+    Its results must not depend on how the steps are cut into blocks, even in the last bit. So avoid
+    matrix products and NumPy sums over a block's rows, whose rounding depends on the block's size.
     """
 
     @abstractmethod
     def _frozen_steps(self) -> int:
-        """How many more updates the policy stays as it is; at least 1."""
+        """The number of further rewards after which the policy may change. It is at least 1."""
 
     @abstractmethod
     def _choose_block(self, contexts: np.ndarray, draws: np.ndarray) -> np.ndarray:
@@ -324,7 +331,7 @@ class BlockAgent(BaseAgent):
 
     @abstractmethod
     def _learn_block(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
-        """Take in at most `_frozen_steps()` pulls. Copy whatever is kept."""
+        """Learn from at most `_frozen_steps()` pulls. Copy any array that must be kept."""
 
     def _choose(self, x: np.ndarray, draw: float) -> int:
         return int(self._choose_block(x[None], np.array([draw]))[0])

@@ -1,4 +1,4 @@
-"""Agents whose rule is a compiled choose/learn pair, which serves stepping and blocks alike."""
+"""Agents whose rules are compiled by Numba. Single steps and whole blocks use the same rules."""
 
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
@@ -13,13 +13,14 @@ from .feedback import Turns
 class Rules(NamedTuple):
     """An agent's compiled functions.
 
-    choose(state, x, draw) returns an arm. learn(state, x, arm, reward) returns whether the agent's
-    `_maintain` must run before the next step. play(state, *block) returns
-    `drive(choose, learn, state, block)`; each agent spells that line out, because Numba cannot
-    cache a function that receives or closes over other functions.
+    `choose(state, x, draw)` returns an arm. `learn(state, x, arm, reward)` updates the state, and
+    returns whether the agent's `_maintain` must run before the next step.
 
-    weigh(state, contexts, weights) fills an array of zeros with `BaseAgent._choice_weights`. If the
-    draw at most breaks ties, it calls `mark_choices(choose, state, contexts, weights)`.
+    `play(state, *block)` returns `drive(choose, learn, state, block)`. Each agent repeats that
+    line, because Numba cannot cache a function that receives or closes over other functions.
+
+    `weigh(state, contexts, weights)` writes `BaseAgent._choice_weights` into an array of zeros. An
+    agent that uses its draw only to break ties can call `mark_choices` for this.
     """
 
     choose: Callable[..., int]
@@ -32,7 +33,7 @@ class Rules(NamedTuple):
 def drive(choose: Any, learn: Any, state: Any, block: Any) -> tuple[int, int, bool]:
     """`BaseAgent._advance`, compiled. It also stops when `learn` asks for maintenance."""
     contexts, arms, rewards, draws, outcomes, due, played, learnt, stop = block
-    # Unsigned indices need no test for wrapping round.
+    # With unsigned indices, Numba does not have to test for negative ones.
     earlier, one = np.uint64(len(arms) - len(draws)), np.uint64(1)
     step, row = np.uint64(played), np.uint64(learnt)
     while True:
@@ -59,8 +60,9 @@ def drive(choose: Any, learn: Any, state: Any, block: Any) -> tuple[int, int, bo
 def mark_choices(choose: Any, state: Any, contexts: np.ndarray, weights: np.ndarray) -> None:
     """Give weight 1 to each arm that `choose` can return, if it picks evenly from a list of arms.
 
-    Each arm of the list owns a stretch of the draws that is at least 1/n_arms long, so n_arms
-    evenly spaced draws find them all. The highest is tried first, to learn where the list ends.
+    Each listed arm is chosen on an interval of draws that is at least 1/n_arms long. So n_arms
+    evenly spaced draws find them all. The highest draw is tried first, because it gives the last
+    arm of the list, at which the search can stop.
     """
     n_arms = weights.shape[1]
     for row in range(len(contexts)):

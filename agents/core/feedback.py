@@ -10,10 +10,11 @@ import numpy as np
 
 
 class Turns(NamedTuple):
-    """Steps to play, and the pulls to learn from between them.
+    """Steps to play, and the pulls to learn from between those steps.
 
-    The first three arrays are a log of m earlier pulls and then the n new steps, whose arms and
-    rewards are filled in as they are played. Only drivers, never an agent's rules, read `outcomes`.
+    The first three arrays hold m earlier pulls, followed by the n new steps. The new steps' arms
+    and rewards are filled in as they are played. Only the loops that play the steps may read
+    `outcomes`. An agent's own rules must not.
     """
 
     contexts: np.ndarray  # (m + n, dim)
@@ -21,9 +22,9 @@ class Turns(NamedTuple):
     rewards: np.ndarray  # (m + n,)
     draws: np.ndarray  # (n,): a uniform draw for each new step
     outcomes: np.ndarray  # (n, n_arms): what each arm would pay
-    due: np.ndarray  # (n + 1,): the log's rows to have learnt before each new step, and at the end
-    # For a log: it is called with the contexts of the next steps, just before they are played.
-    # The agent's probabilities at that moment must be those with which it plays them all.
+    due: np.ndarray  # (n + 1,): how many rows must be learnt before each new step, and at the end
+    # When a run is logged, this is called with the next steps' contexts just before they are
+    # played. The agent must play all those steps with the probabilities that it has at the call.
     announce: Callable[[np.ndarray], None] | None = None
 
 

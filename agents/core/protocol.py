@@ -62,16 +62,20 @@ class BuiltInAgent(Agent, Protocol):
         ...
 
     def probabilities(self, contexts: ArrayLike) -> np.ndarray:
-        """The chance that `act` would now pull each arm, shape (n, n_arms). Changes nothing."""
+        """The chance that `act` would now pull each arm, shape (n, n_arms).
+
+        Asking does not change the agent.
+        """
         ...
 
     def estimates(self, contexts: ArrayLike) -> np.ndarray:
-        """Each arm's estimated mean, shape (n, n_arms), without exploration. Changes nothing.
+        """Each arm's estimated mean reward, shape (n, n_arms), with no exploration bonus.
 
-        An agent that keeps no model of the means, such as `uniform`, lacks this method.
+        Asking does not change the agent. An agent that keeps no model of the means, such as
+        `uniform`, lacks this method.
         """
         ...
 
     def predict(self, observation: ArrayLike, *arguments: Any, **options: Any) -> Any:
-        """Act as a Stable-Baselines3 policy does, for `evaluate_policy`, and stay unchanged."""
+        """Choose arms without changing the agent, for Stable-Baselines3's `evaluate_policy`."""
         ...

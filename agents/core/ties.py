@@ -10,8 +10,8 @@ from numba import njit
 def best_arm(score: Any, arguments: tuple[Any, ...], n_arms: int, draw: float) -> int:
     """The arm with the largest `score(arm, arguments)`.
 
-    A uniform draw in [0, 1) picks among tied arms. Rules cannot allocate, so those are found by
-    scoring again.
+    The uniform draw in [0, 1) picks among tied arms. Compiled rules cannot allocate a list of those
+    arms, so a second pass computes the scores again.
     """
     leader, best, ties = 0, -math.inf, 0
     for arm in range(n_arms):
@@ -31,9 +31,10 @@ def best_arm(score: Any, arguments: tuple[Any, ...], n_arms: int, draw: float) -
 def most_optimistic_arm(
     index: Any, arguments: tuple[Any, ...], n_arms: int, draw: float, exploration: float
 ) -> int:
-    """The lowest arm with the largest index: its pull lowers its bonus, so tied arms take turns.
+    """The arm with the largest upper confidence bound, which `index` computes.
 
-    With no exploration there is no bonus, and the draw picks among them.
+    A tie goes to the lowest arm. Pulling that arm lowers its bonus, so tied arms take turns. With
+    `exploration` 0 there is no bonus, so the draw breaks the tie instead.
     """
     if exploration == 0:
         return best_arm(index, arguments, n_arms, draw)

@@ -1,4 +1,4 @@
-"""SmoothBandit: epochs of frozen play, between which arms are eliminated cube by cube."""
+"""SmoothBandit: it plays in epochs, and eliminates arms in each cube when an epoch ends."""
 
 import inspect
 import math
@@ -38,30 +38,33 @@ RELEASED_DEFAULTS = {
 class SmoothBandit(BlockAgent, HasModel):
     """Hu, Kallus and Mao, *Smooth Contextual Bandits*: Algorithms 1 and 2.
 
-    Within an epoch, a context's cube pulls its active arms at random. When the epoch ends, arms
-    whose regions are too thin to estimate are screened out, local polynomials estimate the rest
-    across cubes, and an arm that trails by more than the tolerance is eliminated for good.
+    The agent cuts the contexts into cubes, and pulls at random among the arms that are still active
+    in a context's cube. At the end of each epoch, it takes three steps. It screens out arms whose
+    regions are too thin to estimate. It estimates the other arms with local polynomials, which use
+    samples from nearby cubes too. It then permanently eliminates each arm that is behind by more
+    than a tolerance. docs/smooth-bandit.md explains the method.
 
     Args:
         dim: The dimension d of a context, at most 12.
         n_arms: The number K of arms, at most 100.
-        horizon: The number T of steps. If None, every arm comes back on horizons that double.
-        seed: For the random pulls among a cube's active arms.
+        horizon: The number T of steps. If None, the agent guesses a horizon. Whenever the guess
+            runs out, the agent doubles it and makes every arm active again.
+        seed: Fixes the random pulls among a cube's active arms.
         beta: The smoothness β. The polynomials have degree ⌈β⌉ - 1.
-        schedule: "theory" takes the paper's constants, which rarely leave the first epoch.
-            "practical" keeps its steps and rates, with constants calibrated on random problems.
-        c0: An optimal region fills this share of a ball around any of its points. By default
-            2^-(d+1).
-        r0: The largest radius for which that holds.
+        schedule: "theory" uses the paper's constants, with which the first epoch rarely ends.
+            "practical" keeps the paper's steps and rates, with constants chosen by experiment.
+        c0: The region in which an arm is best fills at least this share of a ball around any of
+            its points. By default 2^-(d+1).
+        r0: The largest radius of ball for which `c0` holds.
         support: Maps contexts (n, dim) to whether each can occur; None for the whole cube.
 
     Args of the theory schedule:
         L: The means' Hölder constant.
         L1: Their Lipschitz constant.
         mu_min: The least density of contexts on the support.
-        mu_max: The greatest.
-        C0: Replaces the constant that follows from those. A larger one shortens the epochs, and
-            voids the theorem.
+        mu_max: The greatest density of contexts.
+        C0: The paper's constant that sets the epochs' lengths. By default it is computed from the
+            constants above. A larger value shortens the epochs, but the theorem no longer holds.
         reward_range: The (low, high) between which rewards lie. The practical schedule measures
             the rewards' spread instead, and ignores this.
 
@@ -272,7 +275,8 @@ class SmoothBandit(BlockAgent, HasModel):
         return self._schedule.fates(contexts) == 0
 
     def _learn_block(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
-        # A reward that no pull awaits comes from a log. The paper's schedule knows of no logs.
+        # Rewards beyond those that pulls are waiting for come from a log. The theory schedule
+        # makes no such distinction, and counts every reward as a step.
         played = min(len(arms), self._awaited)
         self._awaited -= played
         self._steps += played if self._C0 is None else len(arms)
@@ -295,6 +299,7 @@ def _larger_agent(dim: int, n_arms: int) -> str:
 
 @entry
 def _pull_at_random(fates: np.ndarray, draws: np.ndarray, arms: np.ndarray) -> None:
+    """For each step, write into `arms` one of the active arms, picked by the step's draw."""
     for step in range(len(arms)):
         active = 0
         for arm in range(fates.shape[1]):

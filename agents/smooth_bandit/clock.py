@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 @dataclass
 class Clock:
-    """Counts all rewards, and apart from them those of the agent's own pulls. The rest are a log.
+    """Counts all rewards, and separately the rewards of the agent's own pulls.
 
-    An epoch ends when either count has grown by the same factor. The second count gives an agent
-    short epochs after a long log, which may have said nothing of some arms or places.
+    The other rewards come from a log. An epoch ends when either count has grown by the factor
+    `growth`. The second count keeps the epochs short after a long log, which may have said nothing
+    about some arms or places.
 
     Attributes:
         first_epoch: The length of the first epoch.
-        growth: The factor by which a count grows in a later one.
+        growth: The factor by which a count grows in each later epoch.
     """
 
     first_epoch: int
@@ -25,7 +26,7 @@ class Clock:
 
     @property
     def time(self) -> int:
-        """The agent's own steps. A log is judged as the first epoch of play would be."""
+        """The agent's own steps, but at least one first epoch, so that a log alone has a time."""
         return max(self.played, self.first_epoch)
 
     def steps_left(self) -> int:

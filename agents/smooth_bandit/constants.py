@@ -35,7 +35,7 @@ class Declared:
 
 
 def cube_side(declared: Declared, horizon: int) -> float:
-    """δ."""
+    """The side δ of the cubes in the paper's grid."""
     beta, dim = declared.beta, declared.dim
     return horizon ** (-beta / (2 * beta + dim)) / max(math.log(horizon), 1.0)
 
@@ -55,7 +55,7 @@ def least_eigenvalue(declared: Declared) -> float:
 
 
 def concentration_constant(declared: Declared) -> float:
-    """C_A of the several-arm appendix, which for two arms is C0."""
+    """The constant that sets the epochs' lengths: the paper's C_A, which for two arms is C0."""
     arms, p, L = declared.n_arms, declared.least_share, declared.L
     terms, eigenvalue = count_monomials(declared.dim, declared.degree), least_eigenvalue(declared)
     mass = arms * declared.mu_max * ball_volume(declared.dim)
@@ -68,7 +68,7 @@ def concentration_constant(declared: Declared) -> float:
 
 
 def epoch_length(declared: Declared, horizon: int, C0: float, epoch: int) -> float:
-    """n_k, as a float because it can exceed any integer type, or be infinite."""
+    """The length n_k of an epoch. It is a float, since it can be huge or infinite."""
     arms, beta, dim = declared.n_arms, declared.beta, declared.dim
     p, log_cubes = np.float64(declared.least_share), -dim * math.log(cube_side(declared, horizon))
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):

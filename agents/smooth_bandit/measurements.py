@@ -1,4 +1,4 @@
-"""What the practical schedule measures of its samples, in place of declared constants."""
+"""What the practical schedule measures from its samples, so that it need not be told."""
 
 import math
 
@@ -14,10 +14,11 @@ PULLS_FOR_RARE_REWARDS = 25
 
 
 def noise_and_signal(samples: CellSums) -> tuple[float, float]:
-    """An upper confidence bound on the noise variance, from the rewards' spread within cells, and
-    the ratio to it of the rest of their variance.
+    """Return the noise variance, and the ratio of signal to noise.
 
-    Every arm has the same weight, so that one with a long log does not speak for the others.
+    The noise variance is an upper confidence bound on the rewards' variance within cells. The
+    signal is the rest of the rewards' variance. Every arm has the same weight, so that an arm with
+    a long log does not dominate.
     """
     counts, totals, squares = samples.reward_sums()
     arms, _ = occupied = np.nonzero(counts)
@@ -39,10 +40,10 @@ def noise_and_signal(samples: CellSums) -> tuple[float, float]:
 
 
 def may_hide_rare_rewards(samples: CellSums, horizon: int) -> np.ndarray:
-    """For each arm, whether its rewards are steady and few.
+    """For each arm, whether it has few rewards, and those rewards hardly vary.
 
-    An arm that pays much but seldom looks like a sure loser until it first pays. No standard error
-    can tell the two apart; only more pulls can.
+    An arm that seldom pays, but pays much, looks surely worse until its first payment. A standard
+    error cannot reveal such an arm. Only more pulls can.
     """
     pulls, totals, squares = (part.sum(axis=1) for part in samples.reward_sums())
     means = totals / np.maximum(pulls, 1)
@@ -53,8 +54,11 @@ def may_hide_rare_rewards(samples: CellSums, horizon: int) -> np.ndarray:
 
 
 def crowding(samples: CellSums, bandwidth: float) -> float:
-    """How many times as many neighbours a context has as uniform contexts would give it, within
-    blocks of cells as wide as a ball. At least 1; flat or collinear features raise it."""
+    """How many times more neighbours a context has than it would if contexts were uniform.
+
+    Two contexts are neighbours if they share a block of cells as wide as a ball. The result is at
+    least 1. Constant or collinear features raise it.
+    """
     per_axis, dim = samples.shape[0], len(samples.shape)
     starts = np.arange(0, per_axis, math.ceil(2 * bandwidth * per_axis))
     counts = samples.sums[:, :, 0].sum(axis=0).reshape(samples.shape)

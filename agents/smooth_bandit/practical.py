@@ -1,4 +1,7 @@
-"""The paper's steps and growth rates, with constants that learn within real horizons."""
+"""The practical schedule: the paper's steps and rates, with constants for real horizons.
+
+Start reading at `judge`, which calls the three steps `screen`, `estimate` and `eliminate`.
+"""
 
 import functools
 import math
@@ -23,7 +26,8 @@ STEPS_PER_CUBE = 2
 REGRID_BEYOND = 1.25
 # By chance alone, the cells' residuals may exceed the noise by this factor in variance.
 CHANCE_MISFIT = 2.0
-# The same bias shows as more misfit in fewer cells, so it is scaled to these degrees of freedom.
+# The same bias gives a larger misfit when a ball has fewer cells. So the misfit is rescaled to this
+# many degrees of freedom.
 USUAL_DEGREES_OF_FREEDOM = 30
 # An estimate is a guess, and is not used, if its variance exceeds this share of the rewards'.
 GUESS_BEYOND = 0.25
@@ -32,7 +36,7 @@ FEWER_STEPS = 4
 
 
 class Smoother(NamedTuple):
-    """The local polynomials of one bandwidth, and the least lead that allows for their bias."""
+    """The local polynomials of one bandwidth, and the tolerance that allows for their bias."""
 
     fits: GridFits
     tolerance: float
@@ -68,7 +72,7 @@ def judge(rule: EliminationRule, cubes: Cubes) -> Verdict:
     )
     beaten = eliminate(rule, cubes, estimates)
 
-    # Screening spares the leader, so that a cube keeps an arm, and an arm that is yet untried.
+    # Screening spares the leader, so that every cube keeps an arm. It also spares untried arms.
     estimated = np.isfinite(estimates.means)
     trailing = estimated & (estimates.means < estimates.means.max(axis=0))
     screened, removable = irregular & trailing & ~beaten, ~rule.spared[:, None]
@@ -76,7 +80,7 @@ def judge(rule: EliminationRule, cubes: Cubes) -> Verdict:
 
 
 def screen(rule: EliminationRule, cubes: Cubes) -> np.ndarray:
-    """Which arms are active on too little of the ball around their cube."""
+    """Whether each arm is active in too little of the ball around each cube."""
     if rule.least_share <= 0:
         return np.zeros_like(cubes.active)
     return rule.shares.around(cubes.centres) < rule.least_share
@@ -90,9 +94,9 @@ def estimate(rule: EliminationRule, smoother: Smoother, cubes: Cubes) -> Estimat
     for arm, active in enumerate(cubes.active):
         own = slice(None) if active.all() else np.flatnonzero(active)  # A slice copies nothing.
         fit = smoother.fits.predict(arm, cubes.centres[own], cubes.sides[own])
-        # A few equal rewards in a ball must not pass for certainty.
+        # A few equal rewards in a ball do not show that there is no noise.
         noise = np.maximum(fit.noise_variances, rule.noise_variance)
-        # Where the polynomial misses the means, bias must not pass for a lead.
+        # Where the polynomial fits badly, add noise, so that bias is not mistaken for a lead.
         lack_of_fit = np.maximum(fit.misfits - CHANCE_MISFIT * fit.noise_variances, 0)
         noise += (
             rule.misfit_caution * lack_of_fit * fit.degrees_of_freedom / USUAL_DEGREES_OF_FREEDOM
@@ -116,7 +120,10 @@ def more_precise(narrow: Estimates, wide: Estimates) -> Estimates:
 
 
 def eliminate(rule: EliminationRule, cubes: Cubes, estimates: Estimates) -> np.ndarray:
-    """Which arms trail, all over their cube, the arm with the best lower confidence bound."""
+    """Whether each arm is clearly behind its rival everywhere in each cube.
+
+    The rival is the arm with the best lower confidence bound at the cube's centre.
+    """
     means, variances, slopes, tolerances = estimates
     with np.errstate(invalid="ignore"):  # An arm with no estimate gives ∞ or NaN, and so False.
         lower_bounds = np.fmax(means - rule.standard_errors * np.sqrt(variances), -np.inf)
@@ -129,7 +136,10 @@ def eliminate(rule: EliminationRule, cubes: Cubes, estimates: Estimates) -> np.n
 
 
 class PracticalSchedule:
-    """Judges all the open cubes at each epoch's end, and so needs no past epoch's samples."""
+    """Judges every undecided cube at the end of each epoch, and stores the verdicts.
+
+    So, unlike the theory schedule, it need not keep each past epoch's samples separately.
+    """
 
     # Without pooling: the last finished epoch's samples.
     _finished: CellSums | None = None
@@ -152,7 +162,7 @@ class PracticalSchedule:
             self._scales = Scales(self._declared, self._horizon, self._hyperparameters)
 
     def resume_at(self, steps: int) -> None:
-        """Set the clock of an earlier release's pickle, which has none."""
+        """Give a clock to a schedule that an earlier release pickled without one."""
         start, growth = vars(self).pop("_elapsed"), self._hyperparameters.epoch_growth
         self._clock = Clock(self._scales.first_epoch(), growth, steps, steps, start, start)
 
@@ -222,9 +232,10 @@ class PracticalSchedule:
     def _wider_smoothers(
         self, steps: float, narrowest: float, noise_variance: float, signal_to_noise: float
     ) -> Iterator[Smoother]:
-        """Fits for the arms and places that have fewer samples than `steps` uniform ones give.
+        """Wider fits, for arms and places with fewer samples than `steps` uniform pulls would give.
 
-        The widest is about the one that the agent's own play would have without a log or crowding.
+        The widest bandwidth is about the one that would suit the agent's own steps alone, with no
+        log and no crowding.
         """
         own = self._samples.count * self._clock.time / self._clock.rewards
         while (steps := steps / FEWER_STEPS) > own / 2:
@@ -248,7 +259,7 @@ class PracticalSchedule:
         return max(self._hyperparameters.screening_share, promised)
 
     def _bandwidth(self, samples: CellSums, signal_to_noise: float) -> float:
-        """Crowded contexts fill a ball sooner. A ball holds at least its own cell."""
+        """The bandwidth: narrower if contexts are crowded, but wide enough to hold one cell."""
         if_uniform = self._scales.bandwidth(samples.count, signal_to_noise)
         steps = samples.count * crowding(samples, if_uniform)
         half_diagonal = math.sqrt(self._declared.dim) / 2 / samples.shape[0]

@@ -11,7 +11,7 @@ from .constants import Declared
 from .schedule import cells_per_axis
 
 CELL_NUMBERS = 2**25
-# The degree drops until a cell's sums fit this, for every step pays for them.
+# Every step updates a cell's sums, so the degree drops until a cell has at most this many.
 MAX_ROW_WIDTH = 150
 # Together these fix the bandwidth's constant in every dimension and degree. It equals the reach,
 # (REACH + REACH_PER_DEGREE·degree)·√d, when a ball of that radius holds SAMPLES_PER_TERM pulls
@@ -19,11 +19,11 @@ MAX_ROW_WIDTH = 150
 REACH = 0.065
 REACH_PER_DEGREE = 0.075
 SAMPLES_PER_TERM = 40
-# That suits rewards whose means vary up to this much against the noise, in variance. Clearer
-# rewards need proportionally fewer pulls to a ball, down to a limit.
+# That bandwidth suits a ratio of signal variance to noise variance up to this value. With a higher
+# ratio, a ball needs proportionally fewer pulls, but at least LEAST_PULLS_PER_TERM.
 USUAL_SIGNAL_TO_NOISE = 0.2
 LEAST_PULLS_PER_TERM = 8
-# An agent that has outlived its horizon expects to play this many times its steps so far.
+# An agent that has played past its horizon expects to play this many times its steps so far.
 OVERTIME = 10
 
 
@@ -79,7 +79,7 @@ class Scales:
         )
 
     def bandwidth(self, steps: float, signal_to_noise: float = 0.0) -> float:
-        """H, which falls as steps^(-1/(2β+d))."""
+        """The radius H of the balls, which shrinks as steps^(-1/(2β+d))."""
         reach = (REACH + REACH_PER_DEGREE * self.degree) * math.sqrt(self._dim)
         pulls_per_term = steps / self._n_arms * ball_volume(self._dim, reach) / self._terms
         power = 1 / (2 * self._beta + self._dim)
@@ -89,8 +89,10 @@ class Scales:
         return self._hyperparameters.bandwidth_factor * reach * min(usual, max(clear, least))
 
     def resolution(self, steps: float, bandwidth: float) -> float:
-        """The error of a plain mean over a ball, for noise of variance 1. Like the paper's ε_k, it
-        falls as steps^(-β/(2β+d))."""
+        """The standard error of a plain mean over a ball, if the noise has variance 1.
+
+        Like the paper's tolerance ε_k, it shrinks as steps^(-β/(2β+d)).
+        """
         return math.sqrt(self._n_arms / (steps * min(ball_volume(self._dim, bandwidth), 1.0)))
 
     def grid(self, bandwidth: float) -> int:

@@ -1,4 +1,4 @@
-"""What the agent asks of a schedule, and what a schedule tells of an epoch."""
+"""The interface that both schedules implement, and their record of a finished epoch."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,8 +8,8 @@ import numpy as np
 
 Support = Callable[[np.ndarray], np.ndarray]
 
-# An arm's fate in a cube is 0 while it is active; k once the estimates that ended epoch k
-# eliminated it; and -k once the screening that ended epoch k removed it.
+# An arm's "fate" in a cube is one number. It is 0 while the arm is active, k if the arm was
+# eliminated at the end of epoch k, and -k if the arm was screened out at the end of epoch k.
 FATE = np.int16
 
 
@@ -18,11 +18,11 @@ class Epoch:
     """A finished epoch, and the rule that ended it.
 
     Attributes:
-        number: k, from 1.
-        steps: Its length n_k.
-        tolerance: ε_k, the lead that an arm needed at least to eliminate another.
-        bandwidths: Each arm's H_{a,k}. The practical schedule widens it where samples are few.
-        cube_side: The side δ of the cubes that it judged.
+        number: The epoch's number k, counted from 1.
+        steps: The epoch's length n_k.
+        tolerance: The least lead ε_k that one arm needed in order to eliminate another.
+        bandwidths: Each arm's bandwidth. The practical schedule widens it where samples are few.
+        cube_side: The side δ of the cubes in which arms were compared.
     """
 
     number: int
@@ -52,5 +52,8 @@ class Schedule(Protocol):
 
 
 def cells_per_axis(dim: int, ball: float, cells_per_ball: float, most: float) -> int:
-    """A grid with about that many cells to a ball of volume `ball`, and `most` in all."""
+    """Size a grid so that a ball of volume `ball` holds about `cells_per_ball` cells.
+
+    The whole grid has no more than `most` cells.
+    """
     return max(1, min(round((cells_per_ball / ball) ** (1 / dim)), int(most ** (1 / dim))))

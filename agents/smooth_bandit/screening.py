@@ -1,4 +1,7 @@
-"""Screening: finding where too little of a ball is left to an arm for it to be estimated."""
+"""Screening: find the arms that are active in too little of a ball to be estimated there.
+
+A volume is measured by counting probes, which are evenly spread test points.
+"""
 
 import functools
 import math
@@ -18,7 +21,7 @@ BALLS_AT_ONCE = 1_024
 
 
 def probe_points(n: int, dim: int) -> np.ndarray:
-    """A Kronecker sequence on the generalised golden ratio: evenly spread at every n."""
+    """n evenly spread points in the cube: a Kronecker sequence on the generalised golden ratio."""
     ratio = 2.0
     for _ in range(64):
         ratio = (1 + ratio) ** (1 / (dim + 1))
@@ -26,10 +29,10 @@ def probe_points(n: int, dim: int) -> np.ndarray:
 
 
 class Screen:
-    """Tests each arm's region in one epoch for weak (c0 / 2^d, H)-regularity.
+    """The theory schedule's test of whether an arm's region fills a share c0/2^d of a ball.
 
-    Volumes are counts of probe points. The count must fall short by a whole probe, so a threshold
-    too fine for the probes screens nothing rather than screening by chance.
+    The paper calls such a region weakly regular. An arm fails only if its count is too low by a
+    whole probe. So a threshold that is too small for the probes to measure screens out nothing.
     """
 
     def __init__(
@@ -63,9 +66,10 @@ class Screen:
 
 
 class BallShares:
-    """The share of a ball's support on which each arm is active, for the balls of a grid's cells.
+    """The practical schedule's measure of the share of a ball in which each arm is active.
 
-    Every ball gets the same pattern of probes, so their number does not depend on the dimension.
+    There is one ball for each cell of a grid, and only probes inside the support count. Every ball
+    gets the same pattern of probes, so their number does not depend on the dimension.
     """
 
     def __init__(
@@ -79,7 +83,10 @@ class BallShares:
         self._pattern = bandwidth * ball_probes(PROBES_PER_CELL, len(grid))
 
     def around(self, points: np.ndarray) -> np.ndarray:
-        """Shape (n_arms, n), for the cells that hold these points; 1 if no probe is supported."""
+        """Each arm's share of the ball around each point's cell, shape (n_arms, n).
+
+        The share is 1 if none of the ball's probes lies in the support.
+        """
         homes = np.ravel_multi_index(tuple(bin_of(points, self._grid[0]).T), self._grid)
         cells, cell_of_point = np.unique(homes, return_inverse=True)
         centres = (np.stack(np.unravel_index(cells, self._grid), axis=1) + 0.5) / self._grid[0]

@@ -30,8 +30,11 @@ class _Rule(NamedTuple):
 
 
 class TheorySchedule:
-    """The grid is far too large to store. But a cube's arms follow from the past epochs' samples,
-    so they are worked out when a context first falls in it."""
+    """The paper's epochs, grid and thresholds.
+
+    The grid is far too large to store. But a cube's active arms follow from the past epochs'
+    samples, so they are worked out when a context first falls in the cube.
+    """
 
     def __init__(
         self, declared: constants.Declared, horizon: int, C0: float, support: Support | None

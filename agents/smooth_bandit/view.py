@@ -7,7 +7,7 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Regions:
-    """Where each arm stood during one epoch, at the points that were asked about.
+    """Which arms were active during one epoch, at the points given to `SmoothBandit.regions`.
 
     Attributes:
         active: (n, n_arms); whether the arm was still pulled in the point's cube.
@@ -24,10 +24,10 @@ class Regions:
 
     @property
     def exploring(self) -> np.ndarray:
-        """(n,); whether several arms were pulled at random: the paper's R_k."""
+        """Whether several arms were active at each point, shape (n,). This is the paper's R_k."""
         return self.active.sum(axis=1) > 1
 
     @property
     def exploiting(self) -> np.ndarray:
-        """(n,); the one arm that was pulled, or -1 while exploring."""
+        """The only active arm at each point, or -1 where several were active. Shape (n,)."""
         return np.where(self.exploring, -1, self.active.argmax(axis=1))

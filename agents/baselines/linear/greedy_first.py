@@ -34,7 +34,7 @@ class GreedyFirst(StagedAgent):
         warmup: As in `GreedyLinear`, where it departs from the paper.
         ridge: The penalty on a fit while its design is singular.
         preset, forced_pulls, margin: As in `OLSBandit`.
-        reward_range: (low, high), mapped to the (0, 1) that the constants above are for.
+        reward_range: The rewards' (low, high). It is mapped to (0, 1), which the constants assume.
 
     Example:
         >>> agent = GreedyFirst(dim=1, n_arms=2, seed=0)

@@ -57,13 +57,15 @@ class GreedyLinear(CompiledAgent, HasModel):
     """Bastani, Bayati and Khosravi (2021), *Mostly Exploration-Free Algorithms for Contextual
     Bandits*.
 
-    Each arm has a least-squares fit with an intercept, and the best prediction is pulled; ties
-    fall at random. The paper has no warm-up, and its authors' code has it as an option. It is on
-    here because an untried arm predicts 0: with positive rewards, the first arm to pay would be
-    pulled for ever.
+    The agent fits each arm by least squares, with an intercept, and pulls the arm with the best
+    prediction. It breaks ties at random.
 
-    Greed is its definition, so it can lose for good an arm whose rewards are rare and whose warm-up
-    pays nothing.
+    It first pulls each arm `warmup` times. The paper has no such warm-up, and its authors' code has
+    it as an option. We use it because an untried arm predicts 0. With positive rewards, the first
+    arm to pay could otherwise be pulled for ever.
+
+    The agent never explores after the warm-up. So it can permanently lose an arm whose rewards are
+    rare, if that arm pays nothing during the warm-up.
 
     Args:
         dim, n_arms: The length of a context, and the number of arms.
@@ -71,7 +73,7 @@ class GreedyLinear(CompiledAgent, HasModel):
         seed: Fixes the agent's random choices.
         ridge: The penalty on an arm's fit while its design is singular.
         warmup: How many pulls each arm gets first; by default 2(d + 1), twice its coefficients.
-        reward_range: (low, high), mapped to the (0, 1) that the constants above are for.
+        reward_range: The rewards' (low, high). It is mapped to (0, 1), which the constants assume.
 
     Example:
         >>> agent = GreedyLinear(dim=1, n_arms=2, seed=0)

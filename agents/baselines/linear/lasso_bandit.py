@@ -86,12 +86,12 @@ class LassoBandit(ForcedSamplingAgent):
         dim, n_arms: The length of a context, and the number of arms.
         horizon: The number of steps T. It is not used.
         seed: Fixes the agent's random choices.
-        preset: "published" or "tuned": where the constants below come from unless given.
+        preset: "published" or "tuned". It supplies each constant below that you do not pass.
         forced_pulls: The paper's q.
         margin: The paper's h.
         forced_penalty: The paper's λ₁.
         penalty: The paper's λ₂.
-        reward_range: (low, high), mapped to the (0, 1) that the constants above are for.
+        reward_range: The rewards' (low, high). It is mapped to (0, 1), which the constants assume.
 
     Example:
         >>> agent = LassoBandit(dim=1, n_arms=2, seed=0)

@@ -66,11 +66,12 @@ def _weigh(state: _State, contexts: np.ndarray, weights: np.ndarray) -> None:
 
 class LinTS(LinUCB):
     """Agrawal and Goyal (2013), *Thompson Sampling for Contextual Bandits with Linear Payoffs*,
-    with a model for each arm.
+    with a separate model for each arm.
 
-    The fits are LinUCB's. Each arm draws coefficients from N(ridge fit, v²A⁻¹), and the best
-    prediction is pulled. Only the prediction is drawn, which has the same law and costs less. The
-    defaults are MABWiser's; the paper's proof takes a v that grows like √(d log T).
+    The agent has the ridge fits and the matrices A of `LinUCB`. In effect, each arm draws
+    coefficients from N(ridge fit, v²A⁻¹), and the arm with the best prediction is pulled. The code
+    draws the prediction directly, which has the same distribution and costs less. The defaults are
+    MABWiser's. The paper's proof uses a v that grows like √(d log T).
 
     Args:
         dim, n_arms: The length of a context, and the number of arms.
@@ -78,7 +79,7 @@ class LinTS(LinUCB):
         seed: Fixes the agent's random choices.
         exploration: The paper's v.
         ridge: The penalty on every coefficient, the intercept included.
-        reward_range: (low, high), mapped to the (0, 1) that the constants above are for.
+        reward_range: The rewards' (low, high). It is mapped to (0, 1), which the constants assume.
 
     Example:
         >>> agent = LinTS(dim=1, n_arms=2, seed=0)

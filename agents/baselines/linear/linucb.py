@@ -50,19 +50,20 @@ def _weigh(state: _State, contexts: np.ndarray, weights: np.ndarray) -> None:
 
 class LinUCB(CompiledAgent, HasModel):
     """Li, Chu, Langford and Schapire (2010), *A Contextual-Bandit Approach to Personalized News
-    Article Recommendation*, with disjoint models.
+    Article Recommendation*, with a separate model for each arm.
 
-    With z = (1, x) and an arm's A = ZᵀZ + ridge·I, its index is its ridge prediction plus
-    α√(zᵀA⁻¹z); ties go to the lowest arm. The paper leaves α to be tuned; the defaults are
-    MABWiser's.
+    The agent fits each arm by ridge regression on the features z = (1, x). Let Z hold the features
+    of an arm's pulls, and let A = ZᵀZ + ridge·I. The agent pulls the arm with the largest
+    prediction + α√(zᵀA⁻¹z). Ties go to the lowest arm. The paper leaves α to be tuned, so our
+    defaults are MABWiser's.
 
     Args:
         dim, n_arms: The length of a context, and the number of arms.
         horizon: The number of steps T. It is not used.
-        seed: Fixes how ties fall when `exploration` is 0.
+        seed: Fixes how ties are broken when `exploration` is 0.
         exploration: The paper's α.
         ridge: The penalty on every coefficient, the intercept included.
-        reward_range: (low, high), mapped to the (0, 1) that the constants above are for.
+        reward_range: The rewards' (low, high). It is mapped to (0, 1), which the constants assume.
 
     Example:
         >>> agent = LinUCB(dim=1, n_arms=2)

@@ -78,10 +78,10 @@ class OLSBandit(ForcedSamplingAgent):
         horizon: The number of steps T. It is not used.
         seed: Fixes the agent's random choices.
         ridge: The penalty on a fit while its design is singular.
-        preset: "published" or "tuned": where the constants below come from unless given.
+        preset: "published" or "tuned". It supplies each constant below that you do not pass.
         forced_pulls: The paper's q.
         margin: The paper's h.
-        reward_range: (low, high), mapped to the (0, 1) that the constants above are for.
+        reward_range: The rewards' (low, high). It is mapped to (0, 1), which the constants assume.
 
     Example:
         >>> agent = OLSBandit(dim=1, n_arms=2, seed=0)

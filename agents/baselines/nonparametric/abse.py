@@ -126,23 +126,25 @@ def _rounds_to_split(cell_horizon: float, exploration: float, bias: float) -> in
 class ABSE(CompiledAgent, HasModel):
     """Perchet and Rigollet (2013), *The multi-armed bandit problem with covariates*, Policy 3.
 
-    Adaptively binned successive elimination starts with the whole cube as one cell. A cell of side
-    s pulls its active arms in rounds, and after round τ keeps those within 2·U(τ, T·s^d) of the
-    best mean, where U(τ, n) = 2√(2·max(log(n/τ), 1)/τ). Once U ≤ 4L·d^(β/2)·s^β, a cell with two
-    or more arms splits into 2^d children, unless s ≤ (K log K/T)^(1/(d+2β)). Children inherit the
-    arms but not the statistics. The published constants are for rewards in [0, 1].
+    Adaptively binned successive elimination starts with the whole cube as one cell, and splits a
+    cell when its arms are hard to tell apart. In a cell of side s, a round pulls every active arm
+    once. After round τ, an arm stays active only if its mean is within 2·U(τ, T·s^d) of the best
+    mean. The confidence width is U(τ, n) = 2√(2·max(log(n/τ), 1)/τ).
+
+    A cell with two or more active arms splits into 2^d children once U ≤ 4L·d^(β/2)·s^β, unless s ≤
+    (K log K/T)^(1/(d+2β)). The children inherit the active arms, but not their rewards.
 
     Args:
         dim, n_arms: The length of a context, and the number of arms.
-        horizon: The number of steps T, to which the agent is tuned.
+        horizon: The number of steps T. The agent's formulas depend on it.
         seed: It is not used: the agent makes no random choices.
         beta: The smoothness β. Cells cannot use more than 1, so larger values count as 1.
         L: The Hölder constant.
         L1: The Lipschitz constant. If given and finite, it replaces L when β ≥ 1.
-        preset: "published" or "tuned": where the constants below come from unless given.
+        preset: "published" or "tuned". It supplies each constant below that you do not pass.
         exploration: A factor on U, both in eliminating and in splitting.
         bias_weight: A factor on L.
-        reward_range: (low, high), mapped to the (0, 1) that the constants above are for.
+        reward_range: The rewards' (low, high). It is mapped to (0, 1), which the constants assume.
 
     Example:
         >>> agent = ABSE(dim=1, n_arms=2, horizon=200)

@@ -52,19 +52,19 @@ class BSE(CompiledAgent, HasModel):
     """Perchet and Rigollet (2013), *The multi-armed bandit problem with covariates*, Policy 2.
 
     Binned successive elimination cuts the cube into M = ⌊(T/(K log K))^(1/(2β+d))⌋ bins per axis.
-    A bin pulls its active arms in rounds, and after round τ keeps those within U(τ, T/M^d) of the
-    best mean, where U(τ, n) = 2√(2·max(log(n/τ), 1)/τ). The published constants are for rewards in
-    [0, 1].
+    In each bin, a round pulls every active arm once. After round τ, an arm stays active only if its
+    mean is within U(τ, T/M^d) of the best mean. The confidence width is U(τ, n) =
+    2√(2·max(log(n/τ), 1)/τ).
 
     Args:
         dim, n_arms: The length of a context, and the number of arms.
-        horizon: The number of steps T, to which the agent is tuned.
+        horizon: The number of steps T. The agent's formulas depend on it.
         seed: It is not used: the agent makes no random choices.
         beta: The smoothness β. Bins cannot use more than 1, so larger values count as 1.
-        preset: "published" or "tuned": where `exploration` comes from unless given.
+        preset: "published" or "tuned". It supplies `exploration` if you do not pass that.
         exploration: The factor γ on U.
         resolution: A factor, at most 1, on the bins per axis. Smooth means suit fewer bins.
-        reward_range: (low, high), mapped to the (0, 1) that the constants above are for.
+        reward_range: The rewards' (low, high). It is mapped to (0, 1), which the constants assume.
 
     Example:
         >>> agent = BSE(dim=1, n_arms=2, horizon=200)

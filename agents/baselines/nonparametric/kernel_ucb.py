@@ -126,13 +126,13 @@ class KernelUCB(CompiledAgent, HasModel):
 
     Args:
         dim, n_arms: The length of a context, and the number of arms.
-        horizon: The number of steps T, used only to refuse a run that is out of reach.
-        seed: Fixes how ties fall when `exploration` is 0.
+        horizon: The number of steps T. It is used only to refuse a run that would take too long.
+        seed: Fixes how ties are broken when `exploration` is 0.
         exploration: The paper's η.
         ridge: The paper's γ.
         length_scale: ℓ; by default 0.3√d, chosen on random problems.
         rank: The most landmarks to keep. A step costs O(K·rank²).
-        reward_range: (low, high), mapped to the (0, 1) that the constants above are for.
+        reward_range: The rewards' (low, high). It is mapped to (0, 1), which the constants assume.
 
     Example:
         >>> agent = KernelUCB(dim=1, n_arms=2)

@@ -103,20 +103,22 @@ class KNNUCB(HasModel):
     """Reeve, Mellor and Brown (2018), *The k-Nearest Neighbour UCB Algorithm for Multi-Armed
     Bandits with Covariates*.
 
-    Each arm is pulled once. Then, with N pulls of an arm among the k past contexts nearest to x,
-    and r the distance to the k-th, its uncertainty is √(θ log t/N) + φ·r. At the k that makes this
-    least, its index is the mean of those N rewards plus the uncertainty; ties go to the lowest
-    arm. The minimum is exact, over every k. The "published" θ = 2 and φ = 1 are our choice, and
-    were not checked against the paper.
+    The agent first pulls each arm once. After that, it estimates an arm at context x from the k
+    past contexts nearest to x. Suppose that N of those pulled the arm, and that the farthest is at
+    distance r. The arm's uncertainty is then √(θ log t/N) + φ·r, after t steps. For each arm, the
+    agent finds exactly the k with the least uncertainty. It pulls the arm with the largest mean of
+    the N rewards plus uncertainty. Ties go to the lowest arm.
+
+    The "published" θ = 2 and φ = 1 are our choice, and were not checked against the paper.
 
     Args:
         dim, n_arms: The length of a context, and the number of arms.
-        horizon: The number of steps T, used only to refuse a run that is out of reach.
+        horizon: The number of steps T. It is used only to refuse a run that would take too long.
         seed: It is not used: the agent makes no random choices.
-        preset: "published" or "tuned": where the constants below come from unless given.
+        preset: "published" or "tuned". It supplies each constant below that you do not pass.
         exploration: A factor on √(θ log t/N).
         bias_weight: The paper's φ, taken to be constant.
-        reward_range: (low, high), mapped to the (0, 1) that the constants above are for.
+        reward_range: The rewards' (low, high). It is mapped to (0, 1), which the constants assume.
 
     Example:
         >>> agent = KNNUCB(dim=1, n_arms=2)

@@ -38,7 +38,7 @@ class SACB(StagedAgent):
 
     Args:
         dim, n_arms: The length of a context, and the number of arms.
-        horizon: The number of steps T, to which the agent is tuned.
+        horizon: The number of steps T. The agent's formulas depend on it.
         seed: Fixes the agent's random choices.
         beta_min, beta_max: The range in which β is sought.
         L: The Hölder constant, for ABSE.
@@ -49,7 +49,7 @@ class SACB(StagedAgent):
         threshold: The paper's γ.
         undersmoothing: The factor u.
         zoom: The ratio z of a bin's side to the local bandwidth.
-        reward_range: (low, high), mapped to the (0, 1) that the constants above are for.
+        reward_range: The rewards' (low, high). It is mapped to (0, 1), which the constants assume.
 
     Example:
         >>> agent = SACB(dim=1, n_arms=2, horizon=200, seed=0)

@@ -1,4 +1,7 @@
-"""UCBogram: an independent UCB in each bin of a fixed grid."""
+"""UCBogram: cut the contexts into bins, and play a separate UCB bandit in each bin.
+
+Numba compiles the functions below. `Rules` in core/compiled.py explains their roles.
+"""
 
 import math
 from typing import Any, ClassVar, NamedTuple
@@ -21,12 +24,13 @@ PRESETS: Presets = {"published": {"exploration": 1.0}, "tuned": {"exploration": 
 class _State(NamedTuple):
     per_axis: int
     exploration: float
-    steps: np.ndarray  # (1,)
+    steps: np.ndarray  # (1,): the rewards so far, in an array so that compiled code can change it
     tallies: np.ndarray  # (bins, arms, 2): pulls and total reward
 
 
 @helper
 def _index(arm: int, arguments: tuple[_State, int, float]) -> float:
+    """The arm's upper confidence bound in one bin. It is infinite until the arm is pulled there."""
     state, cell, two_log_t = arguments
     pulls, total = state.tallies[cell, arm, 0], state.tallies[cell, arm, 1]
     if pulls == 0:
@@ -63,19 +67,20 @@ def _weigh(state: _State, contexts: np.ndarray, weights: np.ndarray) -> None:
 class UCBogram(CompiledAgent, HasModel):
     """Rigollet and Zeevi (2010), *Nonparametric Bandits with Covariates*.
 
-    The cube is cut into ⌊(T/log T)^(1/(2β+d))⌋ bins per axis. In a bin, each arm is pulled once,
-    then the arm with the largest mean + √(2 log t / N); ties go to the lowest arm. The published
-    constants are for rewards in [0, 1].
+    The agent cuts the cube into ⌊(T/log T)^(1/(2β+d))⌋ bins per axis, and learns each bin
+    separately. In a bin, it first pulls each arm once. It then pulls the arm with the largest upper
+    confidence bound, mean + √(2 log t / N). Here t counts all rewards so far, and N counts the
+    arm's rewards in this bin. Ties go to the lowest arm.
 
     Args:
         dim, n_arms: The length of a context, and the number of arms.
-        horizon: The number of steps T, to which the agent is tuned.
-        seed: Fixes how ties fall when `exploration` is 0.
+        horizon: The number of steps T. The agent's formulas depend on it.
+        seed: Fixes how ties are broken when `exploration` is 0.
         beta: The smoothness β. Bins cannot use more than 1, so larger values count as 1.
-        preset: "published" or "tuned": where `exploration` comes from unless given.
+        preset: "published" or "tuned". It supplies `exploration` if you do not pass that.
         exploration: A factor on the confidence width.
         resolution: A factor, at most 1, on the bins per axis. Smooth means suit fewer bins.
-        reward_range: (low, high), mapped to the (0, 1) that the constants above are for.
+        reward_range: The rewards' (low, high). It is mapped to (0, 1), which the constants assume.
 
     Example:
         >>> agent = UCBogram(dim=1, n_arms=2, horizon=200)

@@ -173,27 +173,32 @@ def _expected_balls(horizon: int, dim: int, beta: float, L: float, width: float)
 class Zooming(CompiledAgent, HasModel):
     """Slivkins (2011), *Contextual Bandits with Similarity Information*, for unrelated arms.
 
-    Distance is D = min(1, L‖x - x'‖^β). Each arm starts with one ball of radius 1, at the cube's
-    centre. A ball with n pulls has confidence 4√(log T/(1 + n)), and a pre-index of its mean +
-    radius + confidence. Its index is its radius plus the least, over the arm's balls, of pre-index
-    + D between the centres. Of each arm's smallest balls that hold x, the one with the largest
-    index is pulled; ties go to the lowest arm. If its confidence is then within its radius, it
-    spawns a ball half its size at x. The published constants are for rewards in [0, 1].
+    Each arm covers the cube with balls, and adds smaller balls where it is pulled often. Distance
+    is measured as D = min(1, L‖x - x'‖^β). An arm starts with one ball of radius 1, at the cube's
+    centre.
 
-    The paper covers contexts and arms with one set of balls, under a metric on both. Here nothing
-    is known to link two arms, so each has its own.
+    A ball with n pulls has the confidence width 4√(log T/(1 + n)). Its pre-index is its mean reward
+    + radius + confidence width. Its index is its radius plus the smallest value, over all the arm's
+    balls, of their pre-index + the distance D between the two centres.
+
+    At context x, the agent considers each arm's smallest balls that contain x, and pulls the arm of
+    the ball with the largest index. Ties go to the lowest arm. If that ball's confidence width is
+    then at most its radius, the arm gains a ball of half that radius at x.
+
+    The paper covers contexts and arms with one set of balls, using a distance between arms. Here no
+    such distance is known, so each arm has its own balls.
 
     Args:
         dim, n_arms: The length of a context, and the number of arms.
-        horizon: The number of steps T, to which the agent is tuned.
+        horizon: The number of steps T. The agent's formulas depend on it.
         seed: It is not used: the agent makes no random choices.
         beta: The smoothness β. Balls cannot use more than 1, so larger values count as 1.
         L: The Hölder constant.
         L1: The Lipschitz constant. If given and finite, it replaces L when β ≥ 1.
-        preset: "published" or "tuned": where the constants below come from unless given.
+        preset: "published" or "tuned". It supplies each constant below that you do not pass.
         exploration: A factor on the confidence.
         bias_weight: A factor on L.
-        reward_range: (low, high), mapped to the (0, 1) that the constants above are for.
+        reward_range: The rewards' (low, high). It is mapped to (0, 1), which the constants assume.
 
     Example:
         >>> agent = Zooming(dim=1, n_arms=2, horizon=200)
