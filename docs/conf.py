@@ -11,7 +11,7 @@ import click
 from pygments.lexers.shell import BashLexer
 from sphinx.application import Sphinx
 
-from smooth_bandit_benchmarks.cli import main
+from smooth_bandit_benchmarks.cli import COMMANDS, main
 
 project = "smooth-bandit"
 release = metadata.version(project)
@@ -80,15 +80,16 @@ def hide_signature(app: Sphinx, kind: str, name: str, public: Any, *_: Any) -> A
     return ("", None) if getattr(public, "_is_protocol", False) else None
 
 
-def name_the_commands() -> None:
-    """Click calls every subcommand "command", after its function. Give each the name users type."""
-    context = click.Context(main)
-    for name in main.list_commands(context):
-        main.get_command(context, name).name = name
+def load_the_commands() -> None:
+    """Load each subcommand under the name that users type. Click would call them all "command"."""
+    for name in COMMANDS:
+        command = main.get_command(click.Context(main), name)
+        command.name = name
+        main.add_command(command)
 
 
 def setup(app: Sphinx) -> None:
-    name_the_commands()
+    load_the_commands()
     app.connect("autodoc-skip-member", skip_member)
     app.connect("autodoc-process-signature", hide_signature)
     # Our `console` blocks are commands with no prompt, which Pygments would take for output.
