@@ -57,6 +57,7 @@ SEAM = (
     "episode_blocks",
     "keeps_built_in",
     "latest_phase",
+    "note_pulls",
     "stepped_uniform_regret",
 )
 

@@ -31,10 +31,10 @@ def _inches(ctx: click.Context, param: click.Parameter, text: str | None) -> tup
     "--agent",
     "agents",
     multiple=True,
-    metavar="[NEW=]NAME",
-    help="Show this agent, perhaps under a new name. Repeat it for more. Default: all.",
+    metavar="NAME",
+    help="Show this agent. NEW=NAME also renames it. Repeat it for more. Default: all.",
 )
-@click.option("--env", "envs", multiple=True, metavar="[NEW=]NAME", help="Likewise for envs.")
+@click.option("--env", "envs", multiple=True, metavar="NAME", help="Likewise for envs.")
 @click.option(
     "--rename",
     "names",
