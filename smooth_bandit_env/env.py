@@ -11,6 +11,7 @@ import numpy as np
 from .checks import MAX_HORIZON, unknown, whole_number
 from .instance import Block, Instance
 from .phases import phase_start, phases_by_start
+from .trail import Trail
 
 if TYPE_CHECKING:
     from .picture import Canvas
@@ -37,7 +38,8 @@ class BanditEnv(gym.Env[np.ndarray, Any]):
     - Reward: the pulled arm's outcome.
     - Info: `regret`, the best mean at this context less the pulled arm's mean.
     - Episode: `horizon` pulls, ending in truncation.
-    - Frame: the best-arm regions (the means, if dim = 1), with the context marked in red.
+    - Frame: the best-arm regions (the means, if dim = 1), the last 100 pulls as dots, the waiting
+      context in red, the step and the regret so far. A pull of an inferior arm has a black ring.
 
     `reset(seed=)` picks the stream of contexts and outcomes, never the mean functions. The stream
     does not depend on the actions, so agents on one seed meet the same luck.
@@ -80,6 +82,8 @@ class BanditEnv(gym.Env[np.ndarray, Any]):
         stream = self._new_stream(seed)
         self._load(stream, 0)
         self._stream, self._steps, self._uniform_regret_of_past_blocks = stream, 0, 0.0
+        if self.render_mode:
+            self._trail = Trail()
         return self._block.contexts[0].copy(), {}
 
     def step(self, action: int) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -93,6 +97,8 @@ class BanditEnv(gym.Env[np.ndarray, Any]):
         row = self._steps - self._start
         reward = self._block.outcomes.item(row, arm)
         regret = self._best.item(row) - self._block.means.item(row, arm)
+        if self.render_mode:
+            self._trail.add(self._block.contexts[row], arm, regret)
         row += 1
         if row == self._size:
             assert self._stream is not None
@@ -110,7 +116,7 @@ class BanditEnv(gym.Env[np.ndarray, Any]):
             return None
         waiting = self._steps < self.horizon
         context = self._block.contexts[self._steps - self._start] if waiting else None
-        return self._frame(self._steps, context)
+        return self._frame(self._steps, context, self._trail)
 
     def latest_phase(self) -> Instance:
         """The phase of the waiting context, or else of the last step. Most envs have only one."""
@@ -119,18 +125,23 @@ class BanditEnv(gym.Env[np.ndarray, Any]):
     def _phase_start(self, step: int) -> int:
         return phase_start(self.instance, min(step, self.horizon - 1))
 
-    def _frame(self, step: int, context: np.ndarray | None) -> np.ndarray:
+    def _frame(self, step: int, context: np.ndarray | None, trail: Trail) -> np.ndarray:
         from .picture import Canvas
 
         start = self._phase_start(step)
-        if start not in self._canvases:
-            self._canvases[start] = Canvas(phases_by_start(self.instance)[start])
-        return self._canvases[start].frame(context)
+        if start not in self._canvas_by_start:
+            self._canvas_by_start[start] = Canvas(phases_by_start(self.instance)[start])
+        return self._canvas_by_start[start].frame(step, context, trail)
 
     @functools.cached_property
-    def _canvases(self) -> dict[int, "Canvas"]:
-        """Those that have been drawn, by the first step of their phase."""
+    def _canvas_by_start(self) -> dict[int, "Canvas"]:
+        """The canvases that have been drawn, by the first step of their phase."""
         return {}
+
+    @functools.cached_property
+    def _trail(self) -> Trail:
+        """The pulls that frames show. It is made on demand, since older pickles have none."""
+        return Trail()
 
     def episode_blocks(self) -> Iterator[Block]:
         """The fast path: use up a freshly reset episode in blocks of what `step` would serve."""
@@ -139,6 +150,11 @@ class BanditEnv(gym.Env[np.ndarray, Any]):
             block = self._block_at(self._stream, self._steps) if self._steps else self._block
             self._steps += min(left, len(block.contexts))
             yield Block(*(array[:left] for array in block))
+
+    def note_pulls(self, contexts: np.ndarray, means: np.ndarray, arms: np.ndarray) -> None:
+        """The fast path: say which arms were pulled in a block, so that a frame can show them."""
+        if self.render_mode:
+            self._trail.add_block(contexts, means, arms)
 
     def stepped_uniform_regret(self) -> float:
         """Uniform play's expected regret on the contexts that `step` has served in this episode."""

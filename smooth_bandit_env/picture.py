@@ -1,14 +1,18 @@
-"""An instance on a grid of pixels, for `render` and for `smooth-bandit show`."""
+"""An instance on a grid of pixels, for `render` and for `plot_env`."""
 
 import colorsys
+import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from .grid import bin_of
 from .instance import Instance
+from .trail import Trail
 
-FRAME = 256
+# A frame is a square of this many pixels. The rows below its picture hold a caption.
+FRAME, PICTURE_ROWS = 256, 236
+RED = (220, 0, 0)
 OFF_SUPPORT = (0.2, 0.2, 0.2)
 # The first four are Okabe and Ito's, which colour-blind readers can tell apart.
 PALETTE = ("0072b2", "e69f00", "009e73", "cc79a7", "5d3a9b", "c4320a", "8fb000", "7a5230")
@@ -86,32 +90,69 @@ class Canvas:
 
     def __init__(self, instance: Instance) -> None:
         view = Slice.of(instance, FRAME)
-        image = view.regions() if instance.dim > 1 else _curves(view)
-        self._axes, self._background = view.axes, np.rint(255 * image[::-1]).astype(np.uint8)
+        self._axes = view.axes
+        self._colours = np.rint(255 * arm_colours(instance.n_arms)).astype(int).tolist()
+        if instance.dim == 1:
+            means = view.means[0]
+            self._heights = 0.14 + 0.8 * (means - means.min()) / (np.ptp(means) or 1)
+            image = _curves(view, self._heights)
+        else:
+            image = view.regions()[np.linspace(0, FRAME - 1, PICTURE_ROWS).round().astype(int)]
+        caption = np.ones((FRAME - PICTURE_ROWS, FRAME, 3))
+        self._background = np.rint(255 * np.vstack([image[::-1], caption])).astype(np.uint8)
 
-    def frame(self, context: np.ndarray | None) -> np.ndarray:
-        """With a red mark at the context, if there is one."""
-        frame = self._background.copy()
+    def frame(self, step: int, context: np.ndarray | None, trail: Trail) -> np.ndarray:
+        """The recent pulls as dots, the waiting context in red, and the step and regret below."""
+        from PIL import Image, ImageDraw
+
+        image = Image.fromarray(self._background)
+        pen = ImageDraw.Draw(image)
+        for pull in trail.pulls:
+            outline, reach = ("black", 4) if pull.regret > 0 else ("white", 3)
+            box = _box(*self._pixel(pull.context, pull.arm), reach)
+            pen.ellipse(box, tuple(self._colours[pull.arm]), outline, width=reach - 2)
         if context is not None:
-            column, *row = bin_of(context[list(self._axes)], FRAME).tolist()
-            rows = _around(FRAME - 1 - row[0], 3) if row else slice(None)
-            frame[rows, _around(column, 3 if row else 0)] = (220, 0, 0)
-        return frame
+            column, row = self._pixel(context, 0)
+            on_a_line = len(self._axes) == 1
+            pen.rectangle((column, 0, column, FRAME) if on_a_line else _box(column, row, 3), RED)
+
+        pen.rectangle((0, PICTURE_ROWS, FRAME, FRAME), "white")
+        # An env that an earlier release pickled in mid-episode did not count its first pulls.
+        regret = _figure(trail.regret, ",.1f") if trail.steps == step else "unknown"
+        for column, words in ((4, f"step {_figure(step, ',')}"), (FRAME // 2, f"regret {regret}")):
+            pen.text((column, PICTURE_ROWS + 1), words, "black", _font())
+        return np.array(image)
+
+    def _pixel(self, context: np.ndarray, arm: int) -> tuple[int, int]:
+        """The column and the row of a pull. In one dimension it lies on its arm's curve."""
+        column = min(int(context[self._axes[0]] * FRAME), FRAME - 1)
+        height = context[self._axes[1]] if len(self._axes) == 2 else self._heights[column, arm]
+        return column, PICTURE_ROWS - 1 - min(int(height * PICTURE_ROWS), PICTURE_ROWS - 1)
 
 
-def _curves(view: Slice) -> np.ndarray:
-    """The means, above a strip of the regions."""
-    means, strip = view.means[0], FRAME // 10
-    image = np.ones((FRAME, FRAME, 3))
-    image[:strip] = view.regions()
-    heights = strip + 8 + (FRAME - strip - 16) * (means - means.min()) / (np.ptp(means) or 1)
-    rows = np.arange(FRAME)[:, None]
-    for height, colour in zip(heights.T, arm_colours(means.shape[1]), strict=True):
+def _curves(view: Slice, heights: np.ndarray) -> np.ndarray:
+    """The means, at these shares of the picture's height, above a strip of the regions."""
+    image = np.ones((PICTURE_ROWS, FRAME, 3))
+    image[: PICTURE_ROWS // 10] = view.regions()
+    rows = np.arange(PICTURE_ROWS)[:, None]
+    for height, colour in zip(PICTURE_ROWS * heights.T, arm_colours(heights.shape[1]), strict=True):
         following = np.append(height[1:], height[-1])
         low, high = np.minimum(height, following), np.maximum(height, following)
         image[(rows >= low - 1) & (rows <= high + 1)] = colour
     return image
 
 
-def _around(pixel: int, reach: int) -> slice:
-    return slice(max(pixel - reach, 0), pixel + reach + 1)
+def _box(column: int, row: int, reach: int) -> tuple[int, int, int, int]:
+    return column - reach, row - reach, column + reach, row + reach
+
+
+def _figure(number: float, form: str) -> str:
+    """A number in few enough letters for half of the caption."""
+    return format(number, form if number < 1e7 else ".3e")
+
+
+@functools.cache
+def _font() -> Any:
+    from PIL import ImageFont
+
+    return ImageFont.load_default(size=14)

@@ -1,13 +1,15 @@
 """`BanditVectorEnv` behind Stable-Baselines3's own interface for vector envs."""
 
+import time
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from .vector import BanditVectorEnv
+from .vector import BanditVectorEnv, not_one_by_one
 
 try:
+    from stable_baselines3.common.monitor import Monitor
     from stable_baselines3.common.vec_env import VecEnv
 except ModuleNotFoundError as error:
     raise ImportError(
@@ -16,19 +18,29 @@ except ModuleNotFoundError as error:
 
 
 class BanditVecEnv(VecEnv):
-    """Built by `make_sb3_vec_env`. It resets an env in the step that ends it, as SB3 expects."""
+    """Built by `make_sb3_vec_env`. It resets an env in the step that ends it, as SB3 expects.
+
+    It also does the work of the `Monitor` that SB3's `make_vec_env` puts around each env.
+    """
 
     def __init__(self, vector: BanditVectorEnv, episode_regret: bool) -> None:
         self.vector, self._reports_totals = vector, episode_regret
         self._totals = np.zeros(vector.num_envs)
+        self._returns, self._started = np.zeros(vector.num_envs), time.time()
         spaces = vector.single_observation_space, vector.single_action_space
         super().__init__(vector.num_envs, *spaces)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier releases kept no returns."""
+        self.__dict__.update(
+            {"_returns": np.zeros(state["num_envs"]), "_started": time.time()} | state
+        )
 
     def reset(self) -> np.ndarray:
         contexts, _ = self.vector.reset(seed=self._seeds)
         self._reset_seeds()
         self._reset_options()
-        self._totals[:] = 0
+        self._totals[:] = self._returns[:] = 0
         return contexts
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -38,13 +50,19 @@ class BanditVecEnv(VecEnv):
         contexts, rewards, _, ended, given = self.vector.step(self._actions)
         regrets = given.get("regret", 0) + given.get("final_info", {}).get("regret", 0)
         self._totals += regrets
+        self._returns += rewards
         infos = [{"regret": regret, "TimeLimit.truncated": False} for regret in regrets.tolist()]
         for index in np.flatnonzero(ended):
             infos[index]["TimeLimit.truncated"] = True
             infos[index]["terminal_observation"] = given["final_obs"][index]
-            if self._reports_totals:
-                infos[index]["episode_regret"] = self._totals.item(index)
-            self._totals[index] = 0
+            totals = {"episode_regret": self._totals.item(index)} if self._reports_totals else {}
+            episode = {
+                "r": round(self._returns.item(index), 6),
+                "l": self.vector.horizon,
+                "t": round(time.time() - self._started, 6),
+            }
+            infos[index] |= {**totals, "episode": episode | totals}
+            self._totals[index] = self._returns[index] = 0
         return contexts, rewards.astype(np.float32), ended, infos
 
     def close(self) -> None:
@@ -57,16 +75,11 @@ class BanditVecEnv(VecEnv):
         return [getattr(self.vector.envs[index], attr_name) for index in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        raise _not_one_by_one(f"set {attr_name}")
+        raise not_one_by_one(f"set {attr_name}", "SB3's make_vec_env")
 
     def env_method(self, method_name: str, *arguments: Any, **options: Any) -> list[Any]:
-        raise _not_one_by_one(f"call {method_name}")
+        raise not_one_by_one(f"call {method_name}", "SB3's make_vec_env")
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: Any = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
-
-
-def _not_one_by_one(what: str) -> NotImplementedError:
-    return NotImplementedError(
-        f"These envs are stepped together, so you cannot {what} on one. Use SB3's make_vec_env."
-    )
+        # `evaluate_policy` reads info["episode"] only from an env that says it has a Monitor.
+        return [issubclass(Monitor, wrapper_class) for _ in self._get_indices(indices)]

@@ -1,5 +1,6 @@
 """Many episodes of one instance, stepped together as arrays."""
 
+import dataclasses
 import functools
 import math
 import operator
@@ -8,6 +9,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
@@ -15,9 +17,11 @@ from numpy.typing import ArrayLike
 from .checks import whole_number
 from .env import FIRST_BLOCK, LARGEST_BLOCK, BanditEnv, block_size, is_plain
 from .instance import Block, Instance
+from .trail import Trail
 
 MAX_ENVS = 65_536
 MAX_BUFFER_BYTES = 8 * 2**30
+SYNC_VECTOR = 'gym.make_vec(..., vectorization_mode="sync")'
 
 
 class BanditVectorEnv(VectorEnv):
@@ -25,6 +29,8 @@ class BanditVectorEnv(VectorEnv):
 
     Each env's block of steps is drawn as a single env draws it, and a step reads a row of each.
     Contexts have shape (num_envs, dim); actions, rewards and `infos["regret"]`, (num_envs,).
+    `spec`, `get_attr` and `call("render")` work as in Gymnasium. The envs are stepped together, so
+    `set_attr` and calls of their other methods raise NotImplementedError.
 
     Args:
         env: An env id, or an env without added wrappers.
@@ -50,7 +56,7 @@ class BanditVectorEnv(VectorEnv):
     ) -> None:
         self.num_envs = n = whole_number("num_envs", num_envs, 1, MAX_ENVS)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
-        single = _single_env(env, parameters)
+        single, spec = _single_env(env, parameters)
         self.instance, self.horizon = single.instance, single.horizon
         self.render_mode = single.render_mode
         self.metadata = {**single.metadata, "autoreset_mode": self.autoreset_mode}
@@ -68,6 +74,12 @@ class BanditVectorEnv(VectorEnv):
         self.observation_space = batch_space(single.observation_space, n)
         self.action_space = batch_space(single.action_space, n)
         self.envs = [BanditEnv(self.instance, self.horizon, self.render_mode) for _ in range(n)]
+        for each in self.envs:
+            each.spec = spec
+        if spec is not None:  # From this spec, `gym.make_vec` builds a vector of the same streams.
+            vector_kwargs = {"autoreset_mode": self.autoreset_mode.value}
+            added = {"num_envs": n, "vectorization_mode": "sync", "vector_kwargs": vector_kwargs}
+            self.spec = dataclasses.replace(spec, kwargs=spec.kwargs | added)
         # Env i's current block lies in `_room` rows from row i * _room.
         self._contexts, self._outcomes, self._gaps = (np.zeros((n * self._room, w)) for w in widths)
         self._streams: dict[int, int] = {}
@@ -105,6 +117,9 @@ class BanditVectorEnv(VectorEnv):
         rewards, regrets = self._outcomes.take(pulled), self._gaps.take(pulled)
         infos = {"regret": regrets, "_regret": pulling}
         terminated, truncated = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, bool)
+        if self.render_mode:
+            for i in np.flatnonzero(pulling).tolist():
+                self.envs[i]._trail.add(self._contexts[self._rows[i]], arms[i], regrets.item(i))
         self._rows += 1
         stopped = self._rows >= self._stop_rows
         if np.count_nonzero(stopped):
@@ -122,8 +137,36 @@ class BanditVectorEnv(VectorEnv):
             gym.logger.warn("Nothing to render: pass render_mode='rgb_array'.")
             return None
         steps = self._stop_steps - (self._stop_rows - self._rows)
-        waiting = zip(steps.tolist(), self._waiting(), self._over, strict=True)
-        return tuple(self.envs[0]._frame(step, None if over else x) for step, x, over in waiting)
+        waiting = zip(self.envs, steps.tolist(), self._waiting(), self._over, strict=True)
+        draw = self.envs[0]._frame  # All the envs share the first one's canvases.
+        return tuple(draw(step, None if over else x, env._trail) for env, step, x, over in waiting)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Each env's attribute of this name, such as "horizon", "instance" or "spec"."""
+        return self.call(name)
+
+    def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
+        """Each env's frame for "render", or else its attribute. Other methods are refused."""
+        if name == "render":
+            return self.render(*arguments, **keywords) or (None,) * self.num_envs
+        values = tuple(getattr(env, name) for env in self.envs)
+        if callable(values[0]):
+            raise not_one_by_one(f"call {name}", SYNC_VECTOR)
+        return values
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Refuses, since the arrays that are stepped would not see a change to one env."""
+        raise not_one_by_one(f"set {name}", SYNC_VECTOR)
+
+    @property  # type: ignore[misc]
+    def np_random(self) -> tuple[np.random.Generator, ...]:  # type: ignore[override]
+        """Each env's generator, from which it draws the keys of its streams."""
+        return self.get_attr("np_random")
+
+    @property
+    def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
+        """Each env's seed."""
+        return self.get_attr("np_random_seed")
 
     def _waiting(self) -> np.ndarray:
         return self._contexts.take(self._rows, axis=0)
@@ -131,6 +174,8 @@ class BanditVectorEnv(VectorEnv):
     def _begin(self, chosen: np.ndarray, seeds: Sequence[int | None] | None = None) -> None:
         for index in np.flatnonzero(chosen).tolist():
             self._streams[index] = self.envs[index]._new_stream(seeds[index] if seeds else None)
+            if self.render_mode:
+                self.envs[index]._trail = Trail()
         self._over[chosen], self._stop_steps[chosen] = False, 0
         self._load(chosen)
 
@@ -213,7 +258,13 @@ def _blocks(instance: Instance, streams: list[int], start: int, needed: int) -> 
         yield instance.draw_block(stream, start, size)
 
 
-def _single_env(env: str | gym.Env, parameters: dict[str, Any]) -> BanditEnv:
+def not_one_by_one(what: str, instead: str) -> NotImplementedError:
+    return NotImplementedError(
+        f"These envs are stepped together, so you cannot {what} on one. Use {instead}."
+    )
+
+
+def _single_env(env: str | gym.Env, parameters: dict[str, Any]) -> tuple[BanditEnv, EnvSpec | None]:
     if parameters and not isinstance(env, str):
         raise TypeError(f"{', '.join(parameters)} can only be given beside an env id.")
     made = gym.make(env, **parameters) if isinstance(env, str) else env
@@ -222,7 +273,7 @@ def _single_env(env: str | gym.Env, parameters: dict[str, Any]) -> BanditEnv:
             f"Expected a bandit env without added wrappers, not {made}. Wrap the vector env "
             "instead, or use gym.make_vec."
         )
-    return made.unwrapped
+    return made.unwrapped, made.spec
 
 
 def _regret_infos(regrets: np.ndarray, reported: np.ndarray) -> dict[str, Any]:

@@ -50,7 +50,8 @@ def make_sb3_vec_env(
 ) -> Any:
     """A Stable-Baselines3 `VecEnv` with the streams of its `make_vec_env`, stepped as arrays.
 
-    It needs the `sb3` extra. Wrap it in `VecMonitor` for statistics of episodes.
+    It needs the `sb3` extra. As with `make_vec_env`, an episode's last info has its total reward,
+    length and time under `episode`, which SB3 logs as `ep_rew_mean` and `ep_len_mean`.
 
     Args:
         env: An env id, or an env without added wrappers.

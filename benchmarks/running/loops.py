@@ -40,6 +40,7 @@ def in_blocks(
         if recorder:
             recorder.add(contexts, arms, outcomes[np.arange(len(arms)), arms], propensities)
         ledger.add_pulls(means, arms)
+        env.note_pulls(contexts, means, arms)
         yield arms
 
 
@@ -68,6 +69,7 @@ def in_batches(
             _update(agent, *arrived, together=learns_batches)
             start = stop
         ledger.add_pulls(means, arms)
+        env.note_pulls(contexts, means, arms)
         yield arms
 
 

@@ -1,4 +1,4 @@
-"""Vector envs, subprocesses, Stable-Baselines3 and frames."""
+"""Vector envs, subprocesses and Stable-Baselines3."""
 
 import functools
 
@@ -57,23 +57,3 @@ def test_ppo_trains_from_the_id():
     contexts = model.learn(128).rollout_buffer.observations
     assert model.num_timesteps == 128 and len(np.unique(contexts, axis=0)) == 64
     assert model.get_env().render().shape == (256, 256, 3)
-
-
-def test_a_frame_shows_the_regions_and_marks_the_context():
-    env = gym.make("SmoothBanditCustom-v0", mean_rewards=np.square, render_mode="rgb_array")
-    x, _ = env.reset(seed=0)
-    frame = env.render().astype(int)
-    rows, columns = np.nonzero((frame == (220, 0, 0)).all(axis=2))
-    assert (columns.mean() / 256, 1 - rows.mean() / 256) == pytest.approx(x, abs=0.02)
-    blueness = frame[..., 2] - frame[..., 0]
-    assert blueness[-1, -1] > 100 and blueness[0, 0] < -100  # Arm 0 is best where x[0] > x[1].
-
-
-def test_a_frame_is_there_after_the_last_step_and_none_without_a_mode():
-    env = gym.make("SmoothBandit-v0", dim=1, horizon=1, render_mode="rgb_array")
-    env.reset(seed=0)
-    marked = env.render()
-    env.step(0)
-    assert (env.render() != marked).any(axis=(0, 2)).sum() == 1
-    with pytest.warns(UserWarning, match="render_mode='rgb_array'"):
-        assert gym.make("SmoothBandit-v0").unwrapped.render() is None

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
-from smooth_bandit_env import BanditVectorEnv, EpisodeRegret, make_sb3_vec_env
+from smooth_bandit_env import BanditEnv, BanditVectorEnv, EpisodeRegret, make_sb3_vec_env
 
 TABLE = np.random.default_rng(0).random((300, 2))
 ENVS = [
@@ -74,8 +74,32 @@ def test_seeds_in_a_list_frames_and_a_pickled_copy():
     assert_same(ours.reset(seed=[5, 1, 9]), theirs.reset(seed=[5, 1, 9]))
     assert_same(ours.render(), theirs.render())
     ours = pickle.loads(pickle.dumps(ours))
-    for _ in range(400):
-        assert_same(ours.step(np.ones(3, int)), theirs.step(np.ones(3, int)))
+    for step in range(400):
+        assert_same(ours.step(np.array([0, 1, 1])), theirs.step(np.array([0, 1, 1])))
+        if step in (5, 260, 299, 300, 399):
+            assert_same(ours.call("render"), theirs.call("render"))
+
+
+def test_the_spec_and_the_envs_attributes_are_those_of_make_vec():
+    ours, theirs = pair("SmoothBandit-v0", "SameStep", dim=3, horizon=5)
+    assert ours.spec == theirs.spec and "SmoothBandit-v0" in repr(ours)
+    assert_same(ours.reset(seed=4), gym.make_vec(ours.spec).reset(seed=4))
+    theirs.reset(seed=4)
+    for name in ("horizon", "spec", "action_space", "render_mode", "np_random_seed"):
+        assert ours.get_attr(name) == ours.call(name) == theirs.get_attr(name)
+    assert ours.np_random_seed == (4, 5, 6)
+    assert [rng.random() for rng in ours.np_random] == [rng.random() for rng in theirs.np_random]
+    assert BanditVectorEnv(BanditEnv(ours.instance), 2).spec is None
+
+
+def test_what_would_reach_only_one_env_is_refused():
+    envs = BanditVectorEnv("SmoothBandit-v0", 2)
+    with pytest.raises(NotImplementedError, match=r"cannot set horizon.*gym\.make_vec"):
+        envs.set_attr("horizon", 5)
+    with pytest.raises(NotImplementedError, match=r"cannot call reset.*gym\.make_vec"):
+        envs.call("reset", seed=1)
+    with pytest.raises(AttributeError, match="horizn"):
+        envs.get_attr("horizn")
 
 
 def test_refusals_name_the_cause_and_change_nothing():
@@ -97,18 +121,36 @@ def test_refusals_name_the_cause_and_change_nothing():
         BanditVectorEnv("SmoothBandit-v0", max_episode_steps=5)
 
 
-def test_sb3_streams_and_totals_are_those_of_make_vec_env():
-    from stable_baselines3.common.vec_env import DummyVecEnv
+@pytest.mark.parametrize("totals", [False, True])
+def test_sb3_streams_and_episodes_are_those_of_make_vec_env(totals):
+    from stable_baselines3.common.env_util import make_vec_env
 
-    ours = make_sb3_vec_env("SmoothBandit-v0", 3, seed=2, episode_regret=True, horizon=270)
-    theirs = DummyVecEnv([lambda: EpisodeRegret(gym.make("SmoothBandit-v0", horizon=270))] * 3)
-    theirs.seed(2)
+    def make():
+        env = gym.make("SmoothBandit-v0", horizon=270)
+        return EpisodeRegret(env) if totals else env
+
+    ours = make_sb3_vec_env("SmoothBandit-v0", 3, seed=2, episode_regret=totals, horizon=270)
+    theirs = make_vec_env(make, 3, 2, monitor_kwargs={"info_keywords": ["episode_regret"] * totals})
     assert_same(ours.reset(), theirs.reset())
     for actions in np.random.default_rng(0).integers(2, size=(600, 3)):
         *arrays, infos = ours.step(actions)
         *expected, expected_infos = theirs.step(actions)
         assert_same(tuple(arrays), tuple(expected))
+        for info in (*infos, *expected_infos):
+            assert "episode" not in info or info["episode"].pop("t") >= 0
         assert_same(tuple(infos), tuple(expected_infos))
+
+
+def test_ppo_logs_the_episodes_reward_and_evaluate_policy_reads_it():
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.evaluation import evaluate_policy
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    envs = VecNormalize(make_sb3_vec_env("SmoothBandit-v0", 2, horizon=16))
+    model = PPO("MlpPolicy", envs, n_steps=32, n_epochs=1, seed=0, device="cpu").learn(64)
+    assert [episode["l"] for episode in model.ep_info_buffer] == [16] * 4
+    rewards, _ = evaluate_policy(model, envs, 4, return_episode_rewards=True)
+    assert all(reward in range(1, 17) for reward in rewards)  # They are not the normalised ones.
 
 
 def test_monitor_logs_each_episodes_total_regret(tmp_path):
