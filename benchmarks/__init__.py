@@ -9,6 +9,7 @@ from .comparison import compare
 from .logs.evaluation import PolicyValue, evaluate
 from .logs.log import Log
 from .logs.reading import read_log
+from .reports.figures.env_picture import plot_env
 from .reports.figures.epoch_picture import plot_epochs
 from .reports.figures.policy_picture import plot_policy
 from .results import Results, load_results
@@ -24,6 +25,7 @@ __all__ = [
     "compare",
     "evaluate",
     "load_results",
+    "plot_env",
     "plot_epochs",
     "plot_policy",
     "policy_regret",

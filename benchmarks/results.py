@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .records import Failure, Records, RunRecord
 from .reports.figures.options import FigureOptions
@@ -39,31 +39,46 @@ class Results(Records):
         scale: str = "auto",
         bands: str = "se",
         pool: bool = False,
+        ax: Any = None,
     ) -> "Figure":
         """Draw mean regret against the step, a panel per env.
 
         Args:
-            path: Where to save the figure, if anywhere. Its ending picks the format.
+            path: Where to save the figure. Its ending picks the format. Without it, the figure
+                shows in a notebook, or at `plt.show()`.
             size: The figure's width, and the height of each row of panels, in inches.
             scale: "linear", "log" for both axes, or "logy". "auto" picks "log" if the agents
                 end far apart.
             bands: "se" for one standard error, "ci" for a 95% interval, "range" or "none".
             pool: Whether envs that differ only in `instance_seed` share a panel.
+            ax: Matplotlib axes to draw on, one for each panel.
+
+        Returns:
+            The Matplotlib figure.
         """
         from .reports.figures.curves import results_figure  # Matplotlib is slow to import.
-        from .reports.figures.style import save_figure
+        from .reports.figures.showing import plotted
 
-        figure = results_figure(self, FigureOptions(size, scale, bands), pool=pool)
-        if path is not None:
-            save_figure(figure, path)
-        return figure
+        options = FigureOptions(size, scale, bands)
+        return plotted(lambda where: results_figure(self, options, where, pool=pool), path, ax)
 
     def __repr__(self) -> str:
         from .reports.tables.building import result_tables
         from .reports.tables.terminal import as_text
 
-        failed = f"{len(self.failures)} runs failed: see .failures." if self.failures else ""
-        return "\n".join(filter(None, [as_text(result_tables(self)), failed])) or "No runs."
+        return "\n".join(filter(None, [as_text(result_tables(self)), self._last_line()]))
+
+    def _repr_html_(self) -> str:
+        from .reports.tables.building import result_tables
+        from .reports.tables.notebook import as_html
+
+        last_line = self._last_line()
+        return as_html(result_tables(self)) + (f"<p>{last_line}</p>" if last_line else "")
+
+    def _last_line(self) -> str:
+        if self.failures:
+            return f"{len(self.failures)} runs failed: see .failures."
+        return "" if self.runs else "No runs."
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:

@@ -132,7 +132,9 @@ def command(
                 write_summary_files(Store(out), pool)
             click.echo(f"\nWrote {out / 'results.csv'} and {out / 'regret.png'}")
         elif results.runs:
-            options.save_plot(results.plot(pool=pool), "regret", None)
+            from ..reports.figures.curves import results_figure  # Matplotlib is slow to import.
+
+            options.save_plot(results_figure(results, pool=pool), "regret", None)
         if results.failures:
             _show_failures(results)
             any_failed = True

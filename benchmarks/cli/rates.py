@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from ..reports.figures.options import FigureOptions
 from ..reports.tables.latex import latex_tables
 from ..reports.tables.rate_table import rate_table
 from ..reports.tables.terminal import show
@@ -54,12 +55,15 @@ def command(
     To see β and α change the exponent, use --env SmoothBanditField-v0. To see the lower bound, use
     --env SmoothBanditBumps-v0.
     """
+    from ..reports.figures.rate_figures import regret_against_horizon  # Slow to import.
+
     envs, agents, horizons = envs or ("SmoothBandit-v0",), agents or AGENTS, horizons or HORIZONS
     found = rates(agents, envs, horizons, out=out, isolate=True, progress=True, **settings)
     tables = list(map(rate_table, found.studies))
     for table in tables:
         show(table)
-    options.save_plot(found.plot(), "rates", out)
+    figure = regret_against_horizon(list(found.studies), FigureOptions(scale="log", bands="ci"))
+    options.save_plot(figure, "rates", out)
     if out:
         write_atomically(out / "rates.tex", latex_tables(tables, "rates").encode())
         click.echo(f"Wrote {out / 'rates.tex'}")

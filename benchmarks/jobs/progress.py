@@ -1,12 +1,17 @@
-"""Progress on standard error: a bar in a terminal, and a line now and then in a log."""
+"""Progress on standard error: a bar in a terminal, and a line now and then in a log.
 
+In a notebook, each cell gets one line, which is rewritten in place.
+"""
+
+import functools
+import itertools
 import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rich.console import Console, Group
 from rich.live import Live
@@ -16,6 +21,7 @@ from rich.text import Text
 
 FIRST_LINE_SECONDS = 2.0
 MAX_SECONDS_BETWEEN_LINES = 60.0
+NOTEBOOK_SECONDS = 0.5
 MAX_NAMED = 4
 # A run may begin by compiling, so its speed counts only once it is past one of these.
 WARM_SHARE, WARM_STEPS, WARM_SECONDS = 0.05, 100_000, 10.0
@@ -103,18 +109,19 @@ def showing(progress: Progress, shown: bool = True, *, fleeting: bool = False) -
     console = Console(stderr=True)
     if not shown:
         yield
-    elif console.is_interactive or console.is_jupyter:
+    elif console.is_jupyter:  # Rich's own display needs ipywidgets, and warns without them.
+        rewrite = _line_in_this_cell()
+        try:
+            with _repeating(lambda: rewrite(progress.line()), itertools.repeat(NOTEBOOK_SECONDS)):
+                yield
+        finally:
+            rewrite("" if fleeting else progress.line())
+    elif console.is_interactive:
         with Live(progress, console=console, transient=fleeting, redirect_stdout=False):
             yield
     else:
-        over = threading.Event()
-        logger = threading.Thread(target=_log, args=(progress, console, over), daemon=True)
-        logger.start()
-        try:
+        with _repeating(lambda: console.out(progress.line(), highlight=False), _growing_pauses()):
             yield
-        finally:
-            over.set()
-            logger.join()
         if not fleeting:
             console.out(progress.line(), highlight=False)
 
@@ -135,11 +142,45 @@ def progress_bar(title: str, total: int, shown: bool = True) -> Iterator[Callabl
         progress.finish(0)
 
 
-def _log(progress: Progress, console: Console, over: threading.Event) -> None:
+@contextmanager
+def _repeating(action: Callable[[], None], pauses: Iterator[float]) -> Iterator[None]:
+    """While inside, another thread calls `action` after each of these pauses, in seconds."""
+    over = threading.Event()
+
+    def repeat() -> None:
+        while not over.wait(next(pauses)):
+            action()
+
+    thread = threading.Thread(target=repeat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        over.set()
+        thread.join()
+
+
+def _growing_pauses() -> Iterator[float]:
     pause = FIRST_LINE_SECONDS
-    while not over.wait(pause):
-        console.out(progress.line(), highlight=False)
+    while True:
+        yield pause
         pause = min(1.25 * pause, MAX_SECONDS_BETWEEN_LINES)
+
+
+def _line_in_this_cell() -> Callable[[str], None]:
+    """A function that rewrites the running cell's line of progress."""
+    from IPython.core.getipython import get_ipython
+
+    shell: Any = get_ipython()
+    output = _output_of_cell(shell.execution_count)
+    return lambda line: output.update({"text/plain": line}, raw=True)
+
+
+@functools.lru_cache(maxsize=1)  # So all the rounds of tuning in a cell share one output.
+def _output_of_cell(execution_count: int) -> Any:
+    from IPython.display import display
+
+    return display({"text/plain": ""}, raw=True, display_id=True)
 
 
 def _clock_time(seconds: float) -> str:

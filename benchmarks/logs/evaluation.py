@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from smooth_bandit_agents.core.base import BaseAgent
 from smooth_bandit_agents.core.randomness import global_randomness
 from smooth_bandit_env.checks import unknown, whole_number
+from smooth_bandit_env.html_table import html_table
 
 from . import support
 from .estimators import ESTIMATORS, NEED_A_MODEL, Rows
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from .models import RewardModel
 
 NAMES = (*ESTIMATORS, "replay")
+ESTIMATE_HEADER = ("Estimator", "Value", "95% interval", "Effective sample")
 
 MODEL_ERROR = (
     f"{MAY_NOT_HOLD}: the direct method leaves the error of its reward model out. The doubly "
@@ -82,6 +84,11 @@ class PolicyValue:
             f"effective sample {self.effective_sample_size:,.0f}"
         )
         return "\n".join([line, *self.caveats])
+
+    def _repr_html_(self) -> str:
+        row = [self.estimator, *figures_of(self, 4), f"{self.effective_sample_size:,.0f}"]
+        title = "Mean reward per decision" + ": not supported by the log" * (not self.supported)
+        return html_table(title, ESTIMATE_HEADER, [row], self.caveats)
 
 
 def figures_of(estimate: PolicyValue, least_digits: int) -> tuple[str, str]:

@@ -12,10 +12,12 @@ from smooth_bandit_agents.core.base import BaseAgent
 from smooth_bandit_agents.core.batch_methods import has_batch_method
 from smooth_bandit_agents.core.protocol import Agent
 from smooth_bandit_env.env import is_plain
+from smooth_bandit_env.html_table import html_table
 from smooth_bandit_env.phases import phases_by_start
 
 from ..logs.log import Log
 from ..records import Batch
+from ..reports.tables.table import rounded
 from ..specs.wrappers import bandit_of, keeps_regret, sizes_of
 from .ledger import Ledger
 from .loops import in_batches, in_blocks, in_steps
@@ -27,7 +29,7 @@ MAX_RECORDED_STEPS = 10**9
 BYTES_PER_STEPPED_PULL = 250
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class RunResult:
     """What `run` returns: the cost of one episode. `compare` keeps these figures for each run.
 
@@ -65,6 +67,19 @@ class RunResult:
     def inferior_rate(self) -> float:
         """The share of pulls that were inferior."""
         return self.inferior_pulls / self.horizon
+
+    def __repr__(self) -> str:
+        return (
+            f"RunResult(regret={self.regret:.6g}, inferior_pulls={self.inferior_pulls}, "
+            f"horizon={self.horizon})"
+        )
+
+    def _repr_html_(self) -> str:
+        cells = {"Steps": f"{self.horizon:,}", "Regret": rounded(self.regret)}
+        if self.uniform_regret is not None:
+            cells["Uniform play's regret"] = rounded(self.uniform_regret)
+        cells["Inferior pulls"] = f"{self.inferior_pulls:,} ({self.inferior_rate:.1%})"
+        return html_table("One run", list(cells), [list(cells.values())], word_columns=())
 
 
 def run(

@@ -64,9 +64,14 @@ def problems_of(envs: Any, horizon: int | None) -> list[Problem]:
     """A problem for each env, and for each combination of a sweep. A `Problem` stays as it is."""
     return [
         spec if isinstance(spec, Problem) else Problem.of(label, spec, horizon)
-        for group in _labelled("env", envs).values()
-        for label, spec in group.items()
+        for label, spec in envs_by_label(envs).items()
     ]
+
+
+def envs_by_label(envs: Any) -> dict[str, Any]:
+    """Each env or spec, and each combination of a sweep, under the name that is shown for it."""
+    groups = _labelled("env", envs).values()
+    return {label: spec for group in groups for label, spec in group.items()}
 
 
 def recipes_of(agents: Any) -> dict[str, list[AgentRecipe]]:

@@ -21,6 +21,8 @@ from smooth_bandit_env import BanditEnv, Instance, Phases
 from smooth_bandit_env.phases import phases_by_start
 
 from ..comparison import compare
+from ..reports.figures.curves import results_figure
+from ..reports.figures.options import FigureOptions
 from ..reports.figures.style import legend_beside, line_style, marker, panel_figure, save_figure
 from ..reports.statistics.intervals import estimate, mean_and_margin
 from ..reports.tables.table import Table
@@ -142,7 +144,7 @@ def restart_table(seeds: Sequence[int] = TABLE_SEEDS, horizon: int = HORIZON) ->
 def changes_picture(seeds: Sequence[int] = PICTURE_SEEDS, horizon: int = HORIZON) -> Figure:
     sweep = f"SmoothBanditDrift-v0:change=means|contexts,instance_seed={'|'.join(map(str, seeds))}"
     results = compare(CHANGE_AGENTS, sweep, horizon=horizon, seeds=1, jobs=-1)
-    return results.plot(pool=True, bands="ci", scale="logy")
+    return results_figure(results, FigureOptions(scale="logy", bands="ci"), pool=True)
 
 
 def after_logs(seed: int, sizes: Sequence[int] = LOG_SIZES) -> Regrets:

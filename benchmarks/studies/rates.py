@@ -55,27 +55,37 @@ class Rates:
         *,
         size: tuple[float, float] | None = None,
         bands: str = "ci",
+        ax: Any = None,
     ) -> "Figure":
         """Draw mean regret against the horizon on logarithmic axes, a panel per env.
 
         Args:
-            path: Where to save the figure, if anywhere. Its ending picks the format.
+            path: Where to save the figure. Its ending picks the format. Without it, the figure
+                shows in a notebook, or at `plt.show()`.
             size: The figure's width, and the height of each row of panels, in inches.
             bands: The error bars: "ci" for a 95% interval, "se", "range" or "none".
+            ax: Matplotlib axes to draw on, one for each env.
+
+        Returns:
+            The Matplotlib figure.
         """
         from ..reports.figures.rate_figures import regret_against_horizon  # Slow to import.
-        from ..reports.figures.style import save_figure
+        from ..reports.figures.showing import plotted
 
-        figure = regret_against_horizon(list(self.studies), FigureOptions(size, "log", bands))
-        if path is not None:
-            save_figure(figure, path)
-        return figure
+        studies, options = list(self.studies), FigureOptions(size, "log", bands)
+        return plotted(lambda where: regret_against_horizon(studies, options, where), path, ax)
 
     def __repr__(self) -> str:
         from ..reports.tables.rate_table import rate_table
         from ..reports.tables.terminal import as_text
 
         return as_text(map(rate_table, self.studies))
+
+    def _repr_html_(self) -> str:
+        from ..reports.tables.notebook import as_html
+        from ..reports.tables.rate_table import rate_table
+
+        return as_html(map(rate_table, self.studies))
 
 
 def rates(

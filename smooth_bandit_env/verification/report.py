@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..html_table import html_table
+
+HEADER = ("Assumption", "Constant", "Claimed", "Measured", "Verdict", "Witness")
 SUBJECTS = {1: "smoothness", 2: "regularity", 3: "density", 4: "margin"}
 
 
@@ -38,9 +41,12 @@ class Check:
     detail: str = ""
 
     def __str__(self) -> str:
+        return _row(*self._cells())
+
+    def _cells(self) -> tuple[str, ...]:
         claimed = "–" if self.claimed is None else f"{self.claimed:.4g}"
         verdict = "estimate" if self.claimed is None else "holds" if self.ok else "REFUTED"
-        return _row(
+        return (
             f"{self.assumption} {SUBJECTS[self.assumption]}",
             self.constant,
             claimed,
@@ -57,7 +63,7 @@ class Check:
         return f"x = ({shown}{', …' if len(self.witness) > 10 else ''}); {self.detail}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Report:
     """Prints as a table; `report["L"]` is the check of one constant."""
 
@@ -78,18 +84,28 @@ class Report:
     def __bool__(self) -> bool:
         return self.ok
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
+        return "\n".join([_row(*HEADER), *map(str, self.checks), self._verdict()])
+
+    def _repr_html_(self) -> str:
+        return self._html("Checks of the assumptions")
+
+    def _html(self, title: str) -> str:
+        rows = [check._cells() for check in self.checks]
+        verdicts = HEADER.index("Verdict")
+        refuted = [(row, verdicts) for row, check in enumerate(self.checks) if not check.ok]
+        title = f"{title}. {self._verdict()}"
+        return html_table(title, HEADER, rows, strong=refuted, word_columns=(0, 1, 4, 5))
+
+    def _verdict(self) -> str:
         if not self.ok:
-            verdict = f"Refuted: Assumption {', '.join(map(str, self.failed_assumptions))}."
-        elif any(check.claimed is not None for check in self.checks):
-            verdict = "No claim was refuted."
-        else:
-            verdict = "There is no certificate, so these are only estimates."
-        header = _row("Assumption", "Constant", "Claimed", "Measured", "Verdict", "Witness")
-        return "\n".join([header, *map(str, self.checks), verdict])
+            return f"Refuted: Assumption {', '.join(map(str, self.failed_assumptions))}."
+        if any(check.claimed is not None for check in self.checks):
+            return "No claim was refuted."
+        return "There is no certificate, so these are only estimates."
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ReportOfPhases(Report):
     """A report for each phase, and the step at which each begins. `ok` speaks for them all."""
 
@@ -104,14 +120,24 @@ class ReportOfPhases(Report):
     def __getitem__(self, constant: str) -> Check:
         raise KeyError(f"Each phase has its own {constant}: write report.phases[0][{constant!r}].")
 
-    def __str__(self) -> str:
-        tables = [
-            f"Phase {number}, from step {start:,}\n{report}"
+    def __repr__(self) -> str:
+        tables = [f"{title}\n{report}" for title, report in self._titled()]
+        return "\n\n".join([*tables, self._verdict()])
+
+    def _repr_html_(self) -> str:
+        tables = [report._html(title) for title, report in self._titled()]
+        return "\n".join([*tables, f"<p>{self._verdict()}</p>"])
+
+    def _titled(self) -> list[tuple[str, Report]]:
+        return [
+            (f"Phase {number}, from step {start:,}", report)
             for number, (start, report) in enumerate(zip(self.starts, self.phases, strict=True))
         ]
+
+    def _verdict(self) -> str:
         refuted = [str(number) for number, report in enumerate(self.phases) if not report.ok]
         verdict = f"Refuted in phase {', '.join(refuted)}." if refuted else "No phase was refuted."
-        return "\n\n".join([*tables, f"{verdict} The paper's theorems assume a single phase."])
+        return f"{verdict} The paper's theorems assume a single phase."
 
 
 def _row(*cells: str) -> str:

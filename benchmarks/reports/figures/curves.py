@@ -12,6 +12,7 @@ from ...records import Records
 from ..statistics.contests import Contest, Entrant, contests, entrants_in
 from ..statistics.intervals import mean_and_error, mean_and_margin
 from ..text.names import short_agent_names, short_env_names
+from .destination import FOR_A_FILE, Destination
 from .options import FigureOptions
 from .style import (
     MAX_PANELS,
@@ -33,16 +34,20 @@ MARKER_SPACING = 0.22  # As a share of the panel's diagonal.
 
 
 def results_figure(
-    records: Records, options: FigureOptions | None = None, *, pool: bool = False
+    records: Records,
+    options: FigureOptions | None = None,
+    destination: Destination = FOR_A_FILE,
+    *,
+    pool: bool = False,
 ) -> Figure:
     """Regret curves, with a panel for each contest in the records."""
     found = contests(records, pool=pool)
     hidden = [_stored_beyond_the_best(contest) for contest in found]
     for contest, entrants in zip(found, hidden, strict=True):
         contest.series = {e: series for e, series in contest.series.items() if e not in entrants}
-    figure = regret_figure(found, options=options)
+    figure = regret_figure(found, options=options, destination=destination)
     if any(hidden):
-        figure.supxlabel(f"Of the stored rows, each panel has its best {STORED_CURVES}.", size=9)
+        destination.note(figure, f"Of the stored rows, each panel has its best {STORED_CURVES}.")
     return figure
 
 
@@ -56,6 +61,7 @@ def regret_figure(
     shown: list[Contest],
     everyone: list[Entrant] | None = None,
     options: FigureOptions | None = None,
+    destination: Destination = FOR_A_FILE,
 ) -> Figure:
     """Regret curves, with a panel for each contest up to MAX_PANELS.
 
@@ -64,6 +70,7 @@ def regret_figure(
         everyone: The entrants of a whole report, in the legend's order. Each then has one style
             and one name in all of its figures.
         options: The size, scale and bands.
+        destination: Where to draw.
     """
     if not shown:
         raise ValueError("There is no run to plot.")
@@ -77,6 +84,7 @@ def regret_figure(
         [f"{titles[contest.env]}\n{contest.conditions}" for contest in shown],
         [names[entrant] for entrant in entrants_in(shown)],
         options.size,
+        destination,
     )
     lines: dict[Entrant, Line2D] = {}
     marks = {}
@@ -97,7 +105,8 @@ def regret_figure(
             axes.set_xlabel(f"Step\n{SHARED_LUCK}")
         _note_shortfalls(axes, contest, names)
     if lines:
-        legend_beside(figure, {names[e]: lines[e] for e in everyone if e in lines} | marks)
+        named = {names[e]: lines[e] for e in everyone if e in lines}
+        legend_beside(figure, named | marks, destination)
     if left_out > 0:
         figure.suptitle(f"The first {MAX_PANELS} panels; {left_out} more are left out")
     return figure

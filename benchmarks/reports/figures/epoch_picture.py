@@ -7,10 +7,14 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 import numpy as np
 
+from smooth_bandit_env import Instance
+
 from ...specs.wrappers import bandit_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from .destination import Destination
 
 PANELS = 8
 PIXELS = 200
@@ -18,7 +22,9 @@ LINE_PIXELS = 1_000
 EXPLORING, SCREENED, OUTSIDE = (0.86, 0.86, 0.86), (0.75, 0.0, 0.55), (1.0, 1.0, 1.0)
 
 
-def plot_epochs(agent: Any, env: gym.Env, path: str | os.PathLike[str] | None = None) -> "Figure":
+def plot_epochs(
+    agent: Any, env: gym.Env, path: str | os.PathLike[str] | None = None, *, ax: Any = None
+) -> "Figure":
     """Draw where a SmoothBandit that has played `env` explored, exploited and screened.
 
     In one dimension every epoch is a row. Otherwise up to eight epochs get a panel each, and axes
@@ -28,7 +34,10 @@ def plot_epochs(agent: Any, env: gym.Env, path: str | os.PathLike[str] | None = 
         agent: A `SmoothBandit`, under either schedule.
         env: The env that it played, whose true decision boundary is drawn on top. If it has phases,
             that is the boundary at its latest step.
-        path: Where to save the figure, in the format that its suffix names; None saves nothing.
+        path: Where to save the figure. Its ending picks the format. Without it, the figure shows
+            in a notebook, or at `plt.show()`.
+        ax: Matplotlib axes to draw on. In one dimension, give one. Otherwise each gets an epoch,
+            evenly spaced up to the epoch under way.
 
     Returns:
         The Matplotlib figure: the regions of Section 3 of Hu, Kallus and Mao, as they came out.
@@ -42,13 +51,19 @@ def plot_epochs(agent: Any, env: gym.Env, path: str | os.PathLike[str] | None = 
         >>> plot_epochs(agent, env, "epochs.png").axes[0].get_ylabel()
         'Epoch'
     """
-    from matplotlib.figure import Figure
-    from matplotlib.lines import Line2D
-    from matplotlib.patches import Patch
+    from .showing import plotted  # Matplotlib is slow to import.
 
     if not hasattr(agent, "regions"):
         raise TypeError(f"plot_epochs draws a SmoothBandit, not {type(agent).__name__}.")
-    instance, current = bandit_of(env).latest_phase(), len(agent.epochs) + 1
+    instance = bandit_of(env).latest_phase()
+    return plotted(lambda where: _epoch_figure(agent, instance, where), path, ax)
+
+
+def _epoch_figure(agent: Any, instance: Instance, destination: "Destination") -> "Figure":
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
+
+    current = len(agent.epochs) + 1
     size = LINE_PIXELS if instance.dim == 1 else PIXELS
     ticks = (np.arange(size) + 0.5) / size
     points = np.full((size ** min(instance.dim, 2), instance.dim), 0.5)
@@ -65,21 +80,24 @@ def plot_epochs(agent: Any, env: gym.Env, path: str | os.PathLike[str] | None = 
         return pixels
 
     if instance.dim == 1:
-        figure = Figure(figsize=(9, 4.5), dpi=110, layout="constrained")
-        axes = figure.add_subplot(xlabel="Context", ylabel="Epoch")
         image = [colours(epoch) for epoch in range(1, current + 1)]
+        figure, (axes,) = destination.panels(1, 1, "for all epochs", figsize=(9, 4.5), dpi=110)
+        axes.set(xlabel="Context", ylabel="Epoch")
         extent = (0, 1, current + 0.5, 0.5)
         axes.imshow(image, extent=extent, aspect="auto", interpolation="nearest")
         axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
         for edge in np.flatnonzero(np.diff(means.argmax(axis=1))):
             axes.axvline((edge + 1) / size, color="black", linewidth=0.7)
     else:
-        shown = np.unique(np.linspace(min(2, current), current, PANELS).round().astype(int))
+        shown = _epochs_shown(current, len(destination.axes))
+        images = [colours(epoch).reshape(size, size, 3) for epoch in shown]
         rows, columns = math.ceil(len(shown) / 4), min(len(shown), 4)
-        figure = Figure((max(2.6 * columns, 7), 2.9 * rows + 0.5), dpi=110, layout="constrained")
-        for position, epoch in enumerate(shown.tolist(), 1):
-            axes = figure.add_subplot(rows, columns, position, xticks=[0, 1], yticks=[0, 1])
-            axes.imshow(colours(epoch).reshape(size, size, 3), extent=(0, 1, 0, 1), origin="lower")
+        inches = max(2.6 * columns, 7), 2.9 * rows + 0.5
+        meaning = "one for each epoch so far; fewer will also do"
+        figure, panels = destination.panels(len(shown), columns, meaning, figsize=inches, dpi=110)
+        for axes, epoch, pixels in zip(panels, shown, images, strict=True):
+            axes.imshow(pixels, extent=(0, 1, 0, 1), origin="lower")
+            axes.set(xticks=[0, 1], yticks=[0, 1])
             axes.set_title(_title(agent.epochs[: epoch - 1]), fontsize=9)
             for arm in range(instance.n_arms):
                 lead = means[:, arm] - np.delete(means, arm, axis=1).max(axis=1)
@@ -92,10 +110,15 @@ def plot_epochs(agent: Any, env: gym.Env, path: str | os.PathLike[str] | None = 
     key |= {"exploring": EXPLORING, "an arm screened out": SCREENED}
     handles: list[Any] = [Patch(color=tuple(colour), label=name) for name, colour in key.items()]
     handles.append(Line2D([], [], color="black", linewidth=0.7, label="true boundary"))
-    figure.legend(handles=handles, loc="outside lower center", ncols=5, frameon=False, fontsize=9)
-    if path is not None:
-        figure.savefig(path)
+    destination.legend(figure, handles, loc="outside lower center", ncols=5, fontsize=9)
     return figure
+
+
+def _epochs_shown(current: int, n_axes: int) -> list[int]:
+    """Evenly spaced epochs up to the current one. Epoch 1 is all grey, so it is seldom shown."""
+    first = 1 if n_axes >= current else min(2, current)
+    spread = np.linspace(current, first, n_axes or PANELS)
+    return np.unique(spread.round().astype(int)).tolist()
 
 
 def _palette(n_arms: int) -> np.ndarray:

@@ -14,22 +14,25 @@ from smooth_bandit_env import Instance, Phases
 from smooth_bandit_env.phases import phases_by_start
 from smooth_bandit_env.picture import OFF_SUPPORT, Slice, arm_colours
 
+from .destination import FOR_A_FILE, Destination
+
 MAX_ARMS_SHOWN = 8
 PIXELS, POINTS_ON_A_LINE = 320, 2_000
 PANEL_INCHES, TITLE_LINE_INCHES = 3.2, 0.2
 MAX_PHASES_SHOWN, CONTEXTS_SHOWN = 12, 500
 
 
-def instance_figure(name: str, instance: Instance) -> Figure:
+def instance_figure(name: str, instance: Instance, destination: Destination = FOR_A_FILE) -> Figure:
     """The regions, then each arm's mean. In one dimension they share a panel."""
-    if isinstance(instance, Phases):
-        return gallery_figure({name: instance})
+    if isinstance(instance, Phases) or len(destination.axes) == 1:
+        return gallery_figure({name: instance}, destination)
     view, shown = _slice(instance), min(instance.n_arms, MAX_ARMS_SHOWN)
     if instance.dim == 1:
-        figure = Figure(figsize=(8, 4), dpi=100, layout="constrained")
-        _draw_regions(figure.add_subplot(), view)
+        figure, panels = destination.panels(1, 1, "for the means", figsize=(8, 4), dpi=100)
+        _draw_regions(panels[0], view)
     else:
-        figure, panels = _grid(1 + shown, 3, spare=(1.0, 0.9))
+        meaning = "the best arms, then each arm's mean; or 1 for the best arms alone"
+        figure, panels = _grid(destination, meaning, 1 + shown, 3, spare=(1.0, 0.9))
         _draw_regions(panels[0], view)
         panels[0].set_title("Best arm (paler: a smaller lead)", fontsize=10)
         low, high = view.means.min(), view.means.max()
@@ -40,26 +43,29 @@ def instance_figure(name: str, instance: Instance) -> Figure:
     notes = [name, _slice_note(view)]
     if shown < instance.n_arms:
         notes.append(f"{instance.n_arms} arms, of which the first {shown} are named")
-    figure.suptitle(textwrap.fill("; ".join(filter(None, notes)), 90), parse_math=False)
-    _legend(figure, arm_colours(shown), not view.inside.all())
+    if not destination.axes:
+        figure.suptitle(textwrap.fill("; ".join(filter(None, notes)), 90), parse_math=False)
+    _legend(destination, figure, arm_colours(shown), not view.inside.all())
     return figure
 
 
-def gallery_figure(instances: dict[str, Instance]) -> Figure:
+def gallery_figure(instances: dict[str, Instance], destination: Destination = FOR_A_FILE) -> Figure:
     """A panel of regions for each instance, or for each of its phases."""
     parts = [(name, *part) for name, whole in instances.items() for part in _phases_shown(whole)]
     titles = [_title(name, caption) for name, caption, _ in parts]
     title_lines = max(len(title.splitlines()) for title in titles)
-    figure, panels = _grid(len(parts), 4, spare=(0, 0.7), title_lines=title_lines)
     views = [_slice(instance) for *_, instance in parts]
+    meaning = "one for each env or phase"
+    figure, panels = _grid(destination, meaning, len(parts), 4, (0, 0.7), title_lines)
     for axes, (_, caption, instance), view, title in zip(panels, parts, views, titles, strict=True):
         _draw_regions(axes, view)
         if caption:  # Two phases may differ only in where their contexts fall.
             _draw_contexts(axes, view, instance)
         axes.set_title(title, fontsize=10, parse_math=False)
-        axes.set_box_aspect(1)
+        if not destination.axes:
+            axes.set_box_aspect(1)
     shown = min(max(instance.n_arms for instance in instances.values()), MAX_ARMS_SHOWN)
-    _legend(figure, arm_colours(shown), not all(view.inside.all() for view in views))
+    _legend(destination, figure, arm_colours(shown), not all(view.inside.all() for view in views))
     return figure
 
 
@@ -95,14 +101,18 @@ def _slice(instance: Instance) -> Slice:
 
 
 def _grid(
-    count: int, most_columns: int, spare: tuple[float, float], title_lines: int = 1
+    destination: Destination,
+    meaning: str,
+    count: int,
+    most_columns: int,
+    spare: tuple[float, float],
+    title_lines: int = 1,
 ) -> tuple[Figure, list[Axes]]:
     columns = min(count, most_columns)
     rows = math.ceil(count / columns)
     row_inches = PANEL_INCHES + TITLE_LINE_INCHES * title_lines
     size = (PANEL_INCHES * columns + spare[0], row_inches * rows + spare[1])
-    figure = Figure(figsize=size, dpi=80, layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, panel + 1) for panel in range(count)]
+    return destination.panels(count, columns, meaning, figsize=size, dpi=80)
 
 
 def _draw_regions(axes: Axes, view: Slice) -> None:
@@ -135,9 +145,9 @@ def _slice_note(view: Slice) -> str:
     return f"a slice at {listed}{', …' if len(fixed) > 4 else ''}"
 
 
-def _legend(figure: Figure, colours: np.ndarray, has_gaps: bool) -> None:
+def _legend(destination: Destination, figure: Figure, colours: np.ndarray, has_gaps: bool) -> None:
     patches = [Patch(color=colour, label=f"Arm {arm}") for arm, colour in enumerate(colours)]
     patches.append(Patch(facecolor="white", edgecolor="grey", label="Tie"))
     if has_gaps:
         patches.append(Patch(color=OFF_SUPPORT, label="No contexts"))
-    figure.legend(handles=patches, loc="outside lower center", ncols=7, frameon=False)
+    destination.legend(figure, patches, loc="outside lower center", ncols=7)

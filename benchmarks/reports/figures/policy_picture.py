@@ -17,21 +17,29 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from .destination import Destination
+
 PIXELS, POINTS_ON_A_LINE = 100, 500
 MAX_ARMS_NAMED = 8
 
 
-def plot_policy(agent: Any, env: gym.Env, path: str | os.PathLike[str] | None = None) -> "Figure":
+def plot_policy(
+    agent: Any, env: gym.Env, path: str | os.PathLike[str] | None = None, *, ax: Any = None
+) -> "Figure":
     """Draw the true regions, the agent's estimate of them, and the arms that it would now pull.
 
-    Beyond two dimensions it is the slice that `smooth-bandit show` draws. The agent is left as it
-    was.
+    Beyond two dimensions it is the slice that `plot_env` draws. The agent is left as it was.
 
     Args:
         agent: Any agent. One without `estimates` gets no middle panel.
         env: The env that it played. The agent is shown the bare env's contexts, past any wrappers.
             If it has phases, the truth is that of its latest step; before any reset, of its last.
-        path: Where to save the figure, if anywhere.
+        path: Where to save the figure. Its ending picks the format. Without it, the figure shows
+            in a notebook, or at `plt.show()`.
+        ax: Matplotlib axes to draw on: three, or two for an agent without `estimates`.
+
+    Returns:
+        The Matplotlib figure.
 
     Example:
         >>> from smooth_bandit_agents import make_agent
@@ -39,8 +47,7 @@ def plot_policy(agent: Any, env: gym.Env, path: str | os.PathLike[str] | None = 
         >>> [axes.get_title() for axes in plot_policy(agent, gym.make("SmoothBandit-v0")).axes]
         ['True best arm', 'Arm that it would pull']
     """
-    from matplotlib.figure import Figure
-    from matplotlib.patches import Patch
+    from .showing import plotted  # Matplotlib is slow to import.
 
     instance = bandit_of(env).latest_phase()
     truth = Slice.of(instance, POINTS_ON_A_LINE if instance.dim == 1 else PIXELS)
@@ -52,25 +59,35 @@ def plot_policy(agent: Any, env: gym.Env, path: str | os.PathLike[str] | None = 
         estimates = np.asarray(agent.estimates(points), dtype=np.float64).reshape(shape)
         views["Estimated best arm"] = dataclasses.replace(truth, means=estimates)
     views["Arm that it would pull"] = dataclasses.replace(truth, means=pulled.reshape(shape))
+    return plotted(lambda where: _policy_figure(views, where), path, ax)
 
-    figure = Figure(figsize=(3.2 * len(views), 4.3), dpi=100, layout="compressed")
-    panels = figure.subplots(1, len(views), sharey=True)
+
+def _policy_figure(views: dict[str, Slice], destination: "Destination") -> "Figure":
+    """A panel for each view, under its title. The first is the truth."""
+    from matplotlib.patches import Patch
+
+    truth, count, meaning = next(iter(views.values())), len(views), ", ".join(views).lower()
+    figure, panels = destination.panels(
+        count, count, meaning, figsize=(3.2 * count, 4.3), dpi=100, layout="compressed"
+    )
+    if not destination.axes:
+        for axes in panels[1:]:
+            axes.sharey(panels[0])
+            axes.tick_params(labelleft=False)
     for axes, (title, view) in zip(panels, views.items(), strict=True):
         axes.set(title=title, xlabel=f"x[{truth.axes[0]}]")
-        if instance.dim > 1:
+        if len(truth.axes) > 1:
             axes.imshow(view.regions(), origin="lower", extent=(0, 1, 0, 1))
-    if instance.dim > 1:
+    if len(truth.axes) > 1:
         panels[0].set_ylabel(f"x[{truth.axes[1]}]")
     else:
-        _draw_lines(list(panels), list(views.values()))
-    colours = arm_colours(min(instance.n_arms, MAX_ARMS_NAMED))
+        _draw_lines(panels, list(views.values()))
+    colours = arm_colours(min(truth.means.shape[-1], MAX_ARMS_NAMED))
     key = [Patch(color=colour, label=f"Arm {arm}") for arm, colour in enumerate(colours)]
     if not truth.inside.all():
         key.append(Patch(color=OFF_SUPPORT, label="No contexts"))
     title = "Paler where the lead is smaller"
-    figure.legend(handles=key, loc="outside lower center", ncols=5, frameon=False, title=title)
-    if path is not None:
-        figure.savefig(path)
+    destination.legend(figure, key, loc="outside lower center", ncols=5, title=title)
     return figure
 
 
@@ -90,8 +107,10 @@ def _draw_lines(panels: list["Axes"], views: list[Slice]) -> None:
     for axes, view in zip(panels, [*views[:-1], truth], strict=True):
         for curve, colour in zip(view.means[0].T, colours, strict=True):
             axes.plot(ticks, np.where(truth.inside[0], curve, np.nan), color=colour, linewidth=1.2)
-    low, high = panels[0].get_ylim()
+    limits = np.array([axes.get_ylim() for axes in panels])
+    low, high = limits.min(), limits.max()
     floor = low - 0.15 * (high - low)
     for axes, view in zip(panels, views, strict=True):
         axes.imshow(view.regions(), extent=(0, 1, floor, low), aspect="auto")
-    panels[0].set(ylim=(floor, high), ylabel="Mean reward")
+        axes.set_ylim(floor, high)
+    panels[0].set_ylabel("Mean reward")

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from ...studies.rate_study import RateStudy
 from ...studies.theory import Theory, is_minimax, minimax_exponent
+from .destination import FOR_A_FILE, Destination
 from .options import FigureOptions
 from .style import legend_beside, line_style, panel_figure
 from .sweep_figure import draw_sweeps
@@ -20,9 +21,11 @@ PAPER_DIM = 10
 EXPONENT_AXES = {"xlabel": "Smoothness β", "ylabel": "Exponent of regret"}
 
 
-def regret_against_horizon(studies: list[RateStudy], options: FigureOptions) -> Figure:
+def regret_against_horizon(
+    studies: list[RateStudy], options: FigureOptions, destination: Destination = FOR_A_FILE
+) -> Figure:
     """A panel per env. The theory's lines are pinned to the first agent's first point."""
-    figure, panels, lines = draw_sweeps([study.sweep for study in studies], options)
+    figure, panels, lines = draw_sweeps([study.sweep for study in studies], options, destination)
     for study, axes in zip(studies, panels, strict=False):
         if floors := study.floors:
             (lines["Bayes floor"],) = axes.plot(list(floors), list(floors.values()), "k", lw=2.5)
@@ -33,7 +36,7 @@ def regret_against_horizon(studies: list[RateStudy], options: FigureOptions) -> 
             if theory.log_power:
                 logged = bare * (np.log(steps) / math.log(first)) ** theory.log_power
                 (lines["with the log factor"],) = axes.plot(steps, logged, "k:", linewidth=1)
-    legend_beside(figure, lines)
+    legend_beside(figure, lines, destination)
     return figure
 
 

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from ..text.math_spans import has_math, printed_length, split_math
+from .destination import FOR_A_FILE, Destination
 
 MAX_PANELS = 60
 LABEL_WIDTH = 32
@@ -41,7 +42,10 @@ def marker(position: int) -> str:
 
 
 def panel_figure(
-    titles: list[str], labels: list[str], size: tuple[float, float] | None = None
+    titles: list[str],
+    labels: list[str],
+    size: tuple[float, float] | None = None,
+    destination: Destination = FOR_A_FILE,
 ) -> tuple[Figure, list[Axes]]:
     """A panel per title, with room for a legend.
 
@@ -49,7 +53,10 @@ def panel_figure(
         titles: The panels' titles.
         labels: What the legend will hold.
         size: The figure's width and each row's height in inches; by default, what they need.
+        destination: Where to draw.
     """
+    if size and destination.axes:
+        raise ValueError("The axes that you gave have a size already. Leave out size, or ax.")
     columns = 2 if len(titles) == 4 else min(len(titles), 3)
     if size:
         columns = max(1, min(columns, int(size[0] / 2.2)))
@@ -61,11 +68,16 @@ def panel_figure(
         legend_lines = sum(1 + len(label) // LABEL_WIDTH for label in labels)
         height = max(3.8 * rows, 0.24 * legend_lines + 0.4)
         width = 4.8 * columns + 1 + 0.075 * min(LABEL_WIDTH, longest)
-    figure = Figure(figsize=(width, min(height, 100)), dpi=110, layout="constrained")
-    panels = [figure.add_subplot(rows, columns, i + 1) for i in range(len(titles))]
-    points = 10 if width / columns > 4 else 8
+    meaning = "one for each env and setting"
+    figure, panels = destination.panels(
+        len(titles), columns, meaning, figsize=(width, min(height, 100)), dpi=110
+    )
+    inches = width / columns
+    if destination.axes:  # About a quarter of a panel's width goes to its labels.
+        inches = panels[0].bbox.width / figure.dpi / 0.75
+    points = 10 if inches > 4 else 8
     for axes, title in zip(panels, titles, strict=True):
-        set_words(axes.set_title("", fontsize=points), title, min(54, int(13 * width / columns)))
+        set_words(axes.set_title("", fontsize=points), title, min(54, max(int(13 * inches), 10)))
         axes.tick_params(labelsize=points - 1)
         axes.xaxis.label.set_fontsize(points)
         axes.yaxis.label.set_fontsize(points)
@@ -74,7 +86,9 @@ def panel_figure(
     return figure, panels
 
 
-def legend_beside(figure: Figure, lines: dict[str, Any]) -> None:
+def legend_beside(
+    figure: Figure, lines: dict[str, Any], destination: Destination = FOR_A_FILE
+) -> None:
     """One legend for all panels: at the right, or below if the figure is narrow or crowded."""
     width = figure.get_figwidth()
     place: dict[str, Any] = {"loc": "outside right upper", "fontsize": 9}
@@ -85,7 +99,7 @@ def legend_beside(figure: Figure, lines: dict[str, Any]) -> None:
         place = {"loc": "outside lower center", "fontsize": 7, "ncols": columns, "columnspacing": 1}
     # Labels are set afterwards, because a legend drops those that begin with an underscore.
     blanks = ["-"] * len(lines)
-    legend = figure.legend(list(lines.values()), blanks, frameon=False, handlelength=3.4, **place)
+    legend = destination.legend(figure, [*lines.values()], blanks, handlelength=3.4, **place)
     for text, label in zip(legend.get_texts(), lines, strict=True):
         set_words(text, label, LABEL_WIDTH)
 

@@ -10,6 +10,7 @@ from matplotlib.ticker import EngFormatter, NullLocator
 from ..statistics.sweeps import Cell, Sweep, is_number
 from ..text.names import SYMBOLS, short_agent_names, short_env_names
 from .curves import BAND_WORDS, LOG_AXES_BEYOND, SHARED_LUCK, band
+from .destination import FOR_A_FILE, Destination
 from .options import FigureOptions
 from .style import MAX_PANELS, legend_beside, line_style, marker, panel_figure, set_words
 
@@ -24,7 +25,7 @@ def sweep_figure(sweeps: list[Sweep], options: FigureOptions) -> Figure:
 
 
 def draw_sweeps(
-    sweeps: list[Sweep], options: FigureOptions
+    sweeps: list[Sweep], options: FigureOptions, destination: Destination = FOR_A_FILE
 ) -> tuple[Figure, list[Axes], dict[str, Any]]:
     """A figure with a panel for each sweep up to MAX_PANELS, and the entries for its legend."""
     left_out, sweeps = len(sweeps) - MAX_PANELS, sweeps[:MAX_PANELS]
@@ -37,6 +38,7 @@ def draw_sweeps(
         [f"{titles[s.env]}\n{s.conditions}".strip() for s in sweeps],
         [*names.values()],
         options.size,
+        destination,
     )
     lines = {}
     for sweep, axes in zip(sweeps, panels, strict=True):

@@ -12,7 +12,7 @@ from ..statistics.sweeps import Sweep, is_number
 from ..text.names import column_names, short_agent_names
 from . import notes, protocol_notes
 from .options import TableOptions
-from .table import NOTHING, Column, Table, table_of
+from .table import NOTHING, Column, Table, rounded, table_of
 
 DEFAULT = TableOptions()
 
@@ -71,11 +71,11 @@ def contest_table(contest: Contest, options: TableOptions = DEFAULT) -> Table:
             f"{regret.mean / floor:,.2f}" if regret and not entrant.outdated else NOTHING
             for entrant, regret in zip(entrants, regrets, strict=True)
         ]
-        floor_note = f"The floor is {_rounded(floor)}. {notes.FLOOR}"
+        floor_note = f"The floor is {rounded(floor)}. {notes.FLOOR}"
         columns.append(Column("floor", "Over floor", cells, floor_note))
     note = f"± gives a 95% interval over {_samples([contest])}. {notes.interval_caveat([contest])}"
     if contest.uniform_regret is not None:
-        note += f" Uniform play's regret is {_rounded(contest.uniform_regret)}."
+        note += f" Uniform play's regret is {rounded(contest.uniform_regret)}."
     remarks = [
         "; ".join(filter(None, [notes.shortfall(contest, e), contest.against_uniform(e)]))
         for e in entrants
@@ -129,7 +129,7 @@ def leaderboard(league: list[Contest], options: TableOptions = DEFAULT) -> Table
     if any(cell.startswith("(") for cell in cells):
         note += " A figure in parentheses lacks some runs, or is outdated."
     details = notes.column_key(league, one_line)
-    if floors := [f"{one_line[c.env]}: {_rounded(c.floor)}" for c in league if c.floor]:
+    if floors := [f"{one_line[c.env]}: {rounded(c.floor)}" for c in league if c.floor]:
         details.append(f"The floor on {'; on '.join(floors)}. {notes.FLOOR}")
     details += protocol_notes.in_brief(league)
     details += [line for c in league for line in notes.failures(c, f" on {one_line[c.env]}")]
@@ -236,7 +236,7 @@ def _regret_cell(contest: Contest, entrant: Entrant) -> str:
         return NOTHING
     if not contest.series[entrant].runs:
         return "failed"
-    regret = _rounded(contest.regret(entrant).mean)
+    regret = rounded(contest.regret(entrant).mean)
     cell = regret if contest.is_complete(entrant) else f"({regret})"
     return cell + "*" * bool(contest.against_uniform(entrant))
 
@@ -247,10 +247,6 @@ def _league_remark(league: list[Contest], entrant: Entrant) -> str:
     if NO_BETTER in verdicts:
         remarks.append(f"{NO_BETTER} on {verdicts.count(NO_BETTER)} of {len(league)}")
     return "; ".join(filter(None, remarks))
-
-
-def _rounded(regret: float) -> str:
-    return f"{regret:,.0f}" if regret >= 100 else f"{regret:.3g}"
 
 
 def _speed(runs: list[RunRecord]) -> str:

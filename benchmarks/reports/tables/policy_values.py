@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 
-from ...logs.evaluation import PolicyValue, figures_of
+from ...logs.evaluation import ESTIMATE_HEADER, PolicyValue, figures_of
 from ...logs.log import Log
 from .building import NOTHING, Table
 
@@ -36,7 +36,7 @@ def policy_value_table(values: dict[str, list[PolicyValue]], log: Log, n_trained
                 affected[caveat][agent] = None
     return Table(
         title=f"Trained on {n_trained:,} decisions, judged on {len(log):,}",
-        header=["Agent", "Estimator", "Value", "95% interval", "Effective sample"],
+        header=["Agent", *ESTIMATE_HEADER],
         rows=rows,
         note=f"{NOTE} The logging policy earned {log.rewards.mean():.5g} on these rows.",
         remarks=remarks,

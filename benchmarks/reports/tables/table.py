@@ -56,6 +56,11 @@ class Column:
         return [row for row, f in enumerate(self.ranked) if f is not None and f == least]
 
 
+def rounded(regret: float) -> str:
+    """A regret as a cell shows it: whole, or to three digits if it is below 100."""
+    return f"{regret:,.0f}" if regret >= 100 else f"{regret:.3g}"
+
+
 def table_of(
     title: str,
     names: list[str],
