@@ -4,6 +4,7 @@ The folder of links goes on the path. Editors and mypy can follow that, unlike a
 it wins over any empty folders that an earlier install left in site-packages.
 """
 
+import shutil
 import sys
 from pathlib import Path
 from typing import Any
@@ -22,10 +23,11 @@ class LinkPackages(BuildHookInterface):
         if version != "editable":
             return
         links = Path(self.root, ".editable")
-        links.mkdir(exist_ok=True)
+        # The links of a checkout that was moved or copied may lead to its old code.
+        if links.exists():
+            shutil.rmtree(links)  # This removes a link, and never what it leads to.
+        links.mkdir()
         for package, folder in FOLDERS.items():
-            if (links / package).exists():
-                continue
             if sys.platform == "win32":  # A symbolic link would need an administrator there.
                 import _winapi
 
