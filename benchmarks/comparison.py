@@ -156,7 +156,10 @@ def write_summary_files(store: Store, pool: bool = False) -> None:
     """Rewrite the folder's results.csv and regret.png."""
     with store.lock:  # Of two commands on one folder, the later then sees the runs of both.
         for name, content in summary_files(store.load(), pool=pool).items():
-            write_atomically(store.folder / name, content)
+            try:
+                write_atomically(store.folder / name, content)
+            except PermissionError as error:  # On Windows, a spreadsheet locks what it shows.
+                warnings.warn(f"{error.strerror}.", stacklevel=2)
 
 
 def _tune_and_play(

@@ -62,10 +62,10 @@ class Worker:
         if self.steps[0] == NOT_STARTED:
             raise ChildProcessError(f"A worker could not start: its process {_ending(error)}")
         dump = Path(self._folder, "crash.log").read_text("utf-8", "replace")
-        if dump.startswith("Timeout"):
+        if re.search(r"^Timeout \(", dump, re.MULTILINE):
             cause = f"TimeoutError: stopped at the time limit of {time_limit:g} s."
         else:
-            cause = f"Crash: the run's process {_ending(error)}"
+            cause = f"Crash: the run's process {_ending(error, dump)}"
         return users_frames_in_dump(dump) + cause
 
     def stop(self) -> None:
@@ -149,11 +149,12 @@ def _start_up_settings() -> tuple[list[str], dict[str, str]]:
     return list(sys.path), {k: v for k, v in os.environ.items() if k.startswith(read_once)}
 
 
-def _ending(error: Exception) -> str:
+def _ending(error: Exception, dump: str = "") -> str:
     """How a process ended, from the exit code that loky's message gives as {SIGABRT(-6)}."""
     found = re.search(r"\{(\w+)\((-?\d+)\)\}", str(error))
-    if not found:
-        return "ended abruptly."
+    if not found:  # On Windows, loky gives no exit code, but the crash log may name a fault.
+        faults = re.findall(r"^(?:Fatal Python error|Windows fatal exception): (.+)", dump, re.M)
+        return f"ended abruptly ({faults[-1]})." if faults else "ended abruptly."
     name, status = found[1], int(found[2])
     if status >= 0:
         return f"ended with exit status {status}."

@@ -81,7 +81,10 @@ def serve(
 @functools.cache
 def _set_up(folder: str, owner: int) -> tuple[Clock, np.ndarray]:
     command = [sys.executable, watchdog.__file__, str(os.getpid()), str(owner), folder]
-    subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    # On Windows, Ctrl-C would end the watchdog too if it shared the owner's console.
+    flags = getattr(subprocess, "CREATE_NO_WINDOW", 0)
+    quiet = subprocess.DEVNULL
+    subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, creationflags=flags)
     atexit.register(os._exit, 0)  # Unloading the libraries would keep the owner waiting.
     for stream in filter(None, (sys.stdout, sys.stderr)):  # A crash must not swallow a print.
         stream.reconfigure(line_buffering=True, errors="backslashreplace")  # type: ignore[union-attr]

@@ -1,31 +1,54 @@
 """The files of a results folder: written whole or not at all, and marked with their format."""
 
+import contextlib
 import json
 import os
+import time
 import uuid
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 FORMAT = 2
+# The waits before each further try at a file that is in use. They add up to four seconds.
+PAUSES = (0.01,) * 20 + (0.1,) * 38
+
+T = TypeVar("T")
 
 
 class NewerFormat(ValueError):
     """The folder was written by a later release."""
 
 
+def when_free(action: Callable[[], T]) -> T:
+    """Call `action`, and try again for a while if its file is in use.
+
+    Windows refuses to replace or delete a file that any process has open, and to open a file that
+    is being replaced. The other process may be a second command, a virus scanner or a backup.
+    """
+    for pause in PAUSES:
+        try:
+            return action()
+        except PermissionError:
+            time.sleep(pause)
+    return action()
+
+
 def write_atomically(path: Path, content: bytes) -> None:
     """Leave either the old file or the whole new one, whenever the process dies."""
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
+    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")  # Short, since Windows limits a path.
     try:
         with draft.open("wb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        when_free(lambda: draft.replace(path))
     except OSError as error:
+        refused = isinstance(error, PermissionError)
+        cure = "close any program that has it open" if refused else "make room"
         raise OSError(
             error.errno,
-            f"Cannot write {path}: {error.strerror}. The runs stored so far are safe; make room "
+            f"Cannot write {path}: {error.strerror}. The runs stored so far are safe; {cure} "
             "or mend the permissions, and repeat the command to resume",
         ) from error
     finally:
@@ -39,7 +62,7 @@ def write_json(path: Path, content: dict[str, Any]) -> None:
 def read_json(path: Path) -> dict[str, Any] | None:
     """A file's object, or None if it is damaged."""
     try:
-        content = json.loads(path.read_bytes())
+        content = json.loads(when_free(path.read_bytes))
     except ValueError:
         return None
     if not isinstance(content, dict):
@@ -53,8 +76,7 @@ def read_json(path: Path) -> dict[str, Any] | None:
 
 
 def relative_path(path: str, start: str | Path) -> str:
-    """The path as it is stored: relative, so that it names no user's folder and may move."""
-    try:
-        return os.path.relpath(path, start)
-    except ValueError:  # On Windows, it lies on another drive.
-        return path
+    """The path as it is stored, which names no user's folder and can be read on any system."""
+    with contextlib.suppress(ValueError):  # On Windows, the path may lie on another drive.
+        path = os.path.relpath(path, start)
+    return path.replace(os.sep, "/")

@@ -13,7 +13,7 @@ from filelock import FileLock
 
 from ..records import Failure, Outcome, Records, RunRecord
 from .archive import packed, unpacked
-from .files import read_json, relative_path, write_atomically, write_json
+from .files import read_json, relative_path, when_free, write_atomically, write_json
 from .listing import Listing, Versions, find_outdated, import_versions, named
 
 
@@ -60,7 +60,7 @@ class Store:
             self._failures.mkdir(exist_ok=True)
         write_json((self._failures if failed else self._runs) / name, content)
         if not failed:
-            (self._failures / name).unlink(missing_ok=True)
+            when_free(lambda: (self._failures / name).unlink(missing_ok=True))
 
     def save_leaderboard(self, runs: list[RunRecord], env_versions: dict[str, str]) -> None:
         """Keep stored runs beside those played here, in place of any earlier ones on their envs."""
@@ -146,7 +146,7 @@ class Store:
         if not self._leaderboard.exists():
             return [], {}
         try:
-            runs, facts = unpacked(self._leaderboard.read_bytes())
+            runs, facts = unpacked(when_free(self._leaderboard.read_bytes))
             return runs, dict(facts["env_versions"])
         except (OSError, EOFError, zlib.error, ValueError, LookupError, TypeError, AttributeError):
             cure = "Repeat the command that had --with-leaderboard."
@@ -230,7 +230,7 @@ def _file_name(fingerprint: str, seed: int) -> str:
 
 def _written(path: Path) -> int:
     try:
-        return path.stat().st_mtime_ns
+        return when_free(path.stat).st_mtime_ns
     except FileNotFoundError:  # Another command has just finished a run that had failed.
         return 0
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import gymnasium as gym
 import numpy as np
+import psutil
 from threadpoolctl import threadpool_limits
 
 from smooth_bandit_env import BanditVectorEnv
@@ -28,6 +29,8 @@ WIDEST = "SmoothBanditLinear-v0:dim=256,n_arms=100"
 RBF_LINUCB = "mabwiser:rbf_gamma=2"
 N_ENVS = 256
 REPEATS = 3
+# Windows counts processor time in ticks of 16 ms, so short work would seem to take none.
+CLOCK = time.perf_counter if sys.platform == "win32" else time.process_time
 
 
 class Row(NamedTuple):
@@ -42,15 +45,15 @@ Work = Callable[[], object]
 
 
 def _least_seconds(*works: Work, repeats: int = REPEATS) -> list[float]:
-    """Each work's best processor time on one core. They take turns, so that a busy spell on the
+    """Each work's best time on one core. They take turns, so that a busy spell on the
     machine falls on all alike."""
     best = [float("inf")] * len(works)
     with threadpool_limits(1):
         for _ in range(repeats):
             for position, work in enumerate(works):
-                started = time.process_time()
+                started = CLOCK()
                 work()
-                best[position] = min(best[position], time.process_time() - started)
+                best[position] = min(best[position], CLOCK() - started)
     return best
 
 
@@ -128,8 +131,8 @@ def env_rows(scale: float) -> Iterator[Row]:
 
     # Ours imports Gymnasium, so one process times both, and the machine's load cancels out.
     timer = (
-        "from time import process_time as now; start = now(); import gymnasium; theirs = now(); "
-        "import smooth_bandit_env; print(now() - start, theirs - start)"
+        f"from time import {CLOCK.__name__} as now; start = now(); import gymnasium; "
+        "theirs = now(); import smooth_bandit_env; print(now() - start, theirs - start)"
     )
     ours, gymnasium = min(_in_new_python(timer) for _ in range(REPEATS))
     yield Row("import smooth_bandit_env", f"{ours:.2f} s", "gymnasium", ours / gymnasium, 1.5)
@@ -206,22 +209,24 @@ def peer_rows(scale: float) -> Iterator[Row]:
 
 
 def peak_bytes() -> int:
-    """The most memory that this process has held. Needs POSIX."""
+    """The most memory that this process has held."""
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset
     if sys.platform == "linux":  # There getrusage would include the peak of the parent.
-        status = Path("/proc/self/status").read_text().split()
+        status = Path("/proc/self/status").read_text("utf-8").split()
         return 1024 * int(status[status.index("VmHWM:") + 1])
-    import resource
+    import resource  # Windows has no such module.
 
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # macOS gives it in bytes.
 
 
 def _alone(env: str, steps: int) -> list[float]:
-    """SmoothBandit's processor time and peak bytes, in a process of its own."""
+    """SmoothBandit's seconds and peak bytes, in a process of its own."""
     return _in_new_python(
-        f"import time; from {__name__} import compare, peak_bytes; "
-        f"compare('smooth-bandit', {env!r}, horizon=5_000, seeds=1); start = time.process_time(); "
+        f"from {__name__} import CLOCK, compare, peak_bytes; "
+        f"compare('smooth-bandit', {env!r}, horizon=5_000, seeds=1); start = CLOCK(); "
         f"done = compare('smooth-bandit', {env!r}, horizon={steps}, seeds=1); assert done.runs; "
-        "print(time.process_time() - start, peak_bytes())"
+        "print(CLOCK() - start, peak_bytes())"
     )
 
 

@@ -25,8 +25,10 @@ def users_traceback(error: BaseException, keep_last: bool = True) -> str:
 def users_frames_in_dump(dump: str) -> str:
     """The user's frames in the dump that faulthandler wrote as a process crashed or timed out."""
     frames = []
+    # The dump is in ASCII, and the path of an install often holds a user's name, such as José.
+    harness = HARNESS.encode("ascii", "backslashreplace").decode()
     for line in dump.rpartition("(most recent call first):")[2].splitlines():
-        if HARNESS in line:
+        if harness in line:
             break
         if line.startswith("  File") and "<frozen" not in line:
             frames.append(f"{line}\n")
