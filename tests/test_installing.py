@@ -49,6 +49,8 @@ class Install:
         settings = {k: v for k, v in os.environ.items() if not k.endswith(("CACHE_DIR", "HOME"))}
         path = os.pathsep.join([str(self.package.parent), os.environ.get("PYTHONPATH", "")])
         settings |= {"HOME": str(self.home), "PYTHONPATH": path}
+        if sys.platform == "win32":  # There the cache's usual folder does not follow HOME.
+            settings["NUMBA_CACHE_DIR"] = str(self.home)
         command = [sys.executable, "-B", "-W", "error::UserWarning", "-c", code]
         value, cached = subprocess.check_output(command, env=settings, text=True).split()
         return int(value), cached == "1"
@@ -99,17 +101,21 @@ def test_an_editable_install_wins_over_what_an_older_release_left_behind(tmp_pat
         shutil.copytree(ROOT / folder, source / folder)
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, source)
+    (source / ".editable/smooth_bandit_agents").mkdir(parents=True)  # A copied link.
+    (source / ".editable/smooth_bandit_agents/__init__.py").touch()
     build = "import hatchling.build; hatchling.build.build_editable('..')"
-    subprocess.run([sys.executable, "-c", build], cwd=source, check=True)
+    for _ in range(2):  # The second build must replace the links, and spare what they lead to.
+        subprocess.run([sys.executable, "-c", build], cwd=source, check=True)
     venv.create(tmp_path / "venv")
-    (site,) = tmp_path.glob("venv/lib/*/site-packages")
+    (site,) = tmp_path.glob("venv/**/site-packages")
+    python = tmp_path / "venv" / ("Scripts" if sys.platform == "win32" else "bin") / "python"
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(site)
     (site / "smooth_bandit_agents/__pycache__").mkdir(parents=True)
     (site / "smooth_bandit_agents/__pycache__/neighbours.insert-38.py311.nbi").touch()
 
     code = "import importlib.util as u; print(u.find_spec('smooth_bandit_agents').origin)"
-    found = subprocess.check_output([tmp_path / "venv/bin/python", "-I", "-c", code], text=True)
+    found = subprocess.check_output([python, "-I", "-c", code], text=True)
     assert Path(found.strip()).resolve() == (source / "agents/__init__.py").resolve()
 
 

@@ -10,15 +10,19 @@ from contextlib import contextmanager
 import gymnasium as gym
 import numpy as np
 import pytest
-import torch
-import vowpalwabbit
-from mabwiser.mab import MAB, LearningPolicy, NeighborhoodPolicy
-from stable_baselines3 import DQN, PPO
-from stable_baselines3.common.evaluation import evaluate_policy
 
 import smooth_bandit_env  # noqa: F401
 from smooth_bandit_agents import as_sb3_policy, check_agent, make_agent
 from smooth_bandit_benchmarks import run
+
+try:
+    import torch
+    import vowpalwabbit
+    from mabwiser.mab import MAB, LearningPolicy, NeighborhoodPolicy
+    from stable_baselines3 import DQN, PPO
+    from stable_baselines3.common.evaluation import evaluate_policy
+except ModuleNotFoundError as error:
+    pytest.skip(f"{error.name} is not installed.", allow_module_level=True)
 
 
 def crossing(x):

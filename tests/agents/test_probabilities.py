@@ -8,10 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import vowpalwabbit
-from mabwiser.mab import MAB
-from mabwiser.mab import LearningPolicy as Learning
-from mabwiser.mab import NeighborhoodPolicy as Nearby
 from scipy import integrate, stats
 
 from smooth_bandit_agents import LinUCB, Uniform, make_agent
@@ -21,6 +17,9 @@ from smooth_bandit_agents.core.batch_methods import has_probabilities
 from smooth_bandit_agents.core.feedback import Feedback
 from smooth_bandit_agents.core.thompson import chances_of_largest
 from smooth_bandit_agents.registry import AGENTS
+
+vowpalwabbit, mab = pytest.importorskip("vowpalwabbit"), pytest.importorskip("mabwiser.mab")
+MAB, Learning, Nearby = mab.MAB, mab.LearningPolicy, mab.NeighborhoodPolicy
 
 STEPS = 160
 BASICS = {"dim": 2, "n_arms": 3, "horizon": 1_000, "seed": 0}

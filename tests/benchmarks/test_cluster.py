@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import shlex
 import signal
 import socket
 import subprocess
@@ -31,8 +32,12 @@ class Mine:
 @pytest.fixture
 def cluster(tmp_path_factory):
     """The worker is killed in the middle of the work, and only then is a second one started."""
+    if sys.platform == "win32":
+        pytest.skip("This cluster is run by a POSIX shell, and stopped by signals.")
+    pytest.importorskip("distributed")
     folder = tmp_path_factory.mktemp("cluster")
-    dask = f"{sys.executable} -m dask {{}} --host 127.0.0.1 --no-dashboard --scheduler-file at.json"
+    python = shlex.quote(sys.executable)
+    dask = f"{python} -m dask {{}} --host 127.0.0.1 --no-dashboard --scheduler-file at.json"
     local = " --dashboard-address 127.0.0.1:0"
     worker = dask.format("worker") + local + " --no-nanny --nthreads 2"
     script = f"{dask.format('scheduler')}{local} --port 0 & DOOMED=1 {worker}; touch died; {worker}"

@@ -260,6 +260,7 @@ class Early:
 
 
 def test_torch_is_seeded_also_in_the_run_that_imports_it(tmp_path):
+    pytest.importorskip("torch")
     (tmp_path / "t.py").write_text(TORCH_AGENT)
     twins = dict.fromkeys(("first", "second"), f"{tmp_path}/t.py:Early")
     regrets = [r.regret for r in compare(twins, SINE, horizon=300, seeds=2, isolate=True).runs]
@@ -268,6 +269,8 @@ def test_torch_is_seeded_also_in_the_run_that_imports_it(tmp_path):
 
 def test_the_command_prints_plain_letters_in_the_c_locale(tmp_path):
     plain = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    if sys.platform == "win32":  # It has no C locale.
+        plain = {"PYTHONIOENCODING": "ascii"}
     program = [sys.executable, "-c", "from smooth_bandit_benchmarks.cli import main; main()"]
     for words in ("compare --agent=β=uniform --horizon=50 --seeds=2 --out=o", "list envs"):
         done = subprocess.run(

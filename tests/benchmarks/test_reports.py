@@ -128,6 +128,8 @@ print(sys.argv[1])
 main(["report", "old", "--rename", "uniform", sys.argv[1]])
 """
     locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "PYTHONIOENCODING": ""}
+    if sys.platform == "win32":  # It has no C locale.
+        locale = {"PYTHONIOENCODING": "ascii"}
     command = [sys.executable, "-c", program, "Δ ≥ 1"]
     done = subprocess.run(command, cwd=tmp_path, env=os.environ | locale, capture_output=True)
     assert done.returncode == 0, done.stderr

@@ -216,6 +216,7 @@ compare({"net": functools.partial(Net, net=torch.nn.Linear(1, 1))}, horizon=5, s
 
 
 def test_a_script_resumes_in_another_process_unless_its_network_differs():
+    pytest.importorskip("torch")
     counts = []
     for hash_seed, first_lines in enumerate(["SEED = 0", "# Moved down.\nSEED = 0", "SEED = 1"]):
         Path(f"script{hash_seed}.py").write_text(first_lines + SCRIPT)

@@ -161,15 +161,20 @@ def start(folder, *words, pause):
     )
 
 
-@pytest.mark.parametrize(("sent", "jobs"), [(signal.SIGKILL, 2), (signal.SIGINT, 2)])
-def test_a_killed_comparison_resumes_to_the_same_results(sent, jobs, tmp_path, played, monkeypatch):
+@pytest.mark.parametrize("stop", ["kill", "Ctrl-C"])
+def test_a_killed_comparison_resumes_to_the_same_results(stop, tmp_path, played, monkeypatch):
+    if stop == "Ctrl-C" and sys.platform == "win32":
+        pytest.skip("Windows would send Ctrl-C to every process of the console, pytest included.")
     monkeypatch.chdir(tmp_path)
-    process = start(tmp_path, "--agent=slow.py:Slow", "--seeds=40", f"--jobs={jobs}", pause="0.3")
+    process = start(tmp_path, "--agent=slow.py:Slow", "--seeds=40", "--jobs=2", pause="0.3")
     while process.poll() is None and len(list(tmp_path.glob("o/runs/*.json"))) < 2:
         time.sleep(0.02)
-    (os.killpg if sent == signal.SIGINT else os.kill)(process.pid, sent)  # As Ctrl-C does.
+    if stop == "Ctrl-C":
+        os.killpg(process.pid, signal.SIGINT)
+    else:
+        process.kill()
     _, errors = process.communicate(timeout=60)  # Returns only once the workers have gone too.
-    if sent == signal.SIGINT:
+    if stop == "Ctrl-C":
         assert process.returncode == 130 and "repeat the command" in errors
         assert "Traceback" not in errors
     stored = len(load_results("o").runs)

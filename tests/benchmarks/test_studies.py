@@ -1,3 +1,4 @@
+import importlib.util
 import sys
 
 import numpy as np
@@ -9,10 +10,11 @@ from smooth_bandit_benchmarks.studies.random_problems import RandomProblem
 
 def test_speed_command_measures_every_row(cli):
     rows = [line for line in cli("speed", "--scale", 1e-4).stdout.splitlines() if "≤" in line]
-    assert len(rows) == 16 and all(float(row.split("≤")[0].split()[-1]) > 0 for row in rows)
+    assert len(rows) == (16 if importlib.util.find_spec("mabwiser") else 14)
+    assert all(float(row.split("≤")[0].split()[-1]) > 0 for row in rows)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux has a process's own peak.")
+@pytest.mark.skipif(sys.platform == "darwin", reason="There a child's peak may be its parent's.")
 def test_a_childs_peak_memory_leaves_out_its_parents():
     ballast = np.ones(600_000_000, np.uint8)
     (child,) = speed._in_new_python(f"from {speed.__name__} import *; print(peak_bytes())")

@@ -56,7 +56,8 @@ def project(tmp_path, monkeypatch):
 
 def forget(folder):
     for name, module in list(sys.modules.items()):
-        if str(folder) in str(getattr(module, "__dict__", {}).get("__spec__")):
+        spec = repr(getattr(module, "__dict__", {}).get("__spec__"))
+        if str(folder) in spec.replace("\\\\", "\\"):  # A repr doubles Windows' backslashes.
             del sys.modules[name]
 
 

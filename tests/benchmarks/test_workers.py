@@ -14,12 +14,12 @@ from smooth_bandit_benchmarks import compare, load_results
 
 SINE = "SmoothBanditReference-v0:problem=sine1"
 MISHAPS = """
-import os, re, signal, subprocess, sys, warnings
+import os, re, subprocess, sys, warnings
 class Unlucky:
     def __init__(self, seed):
         if os.path.exists("mended"): return
         if seed == 1: os.abort()
-        if seed == 2: os.kill(os.getpid(), signal.SIGKILL)  # As when memory runs out.
+        if seed == 2: os.kill(os.getpid(), 9)  # SIGKILL, as when memory runs out.
         if seed == 3: raise MemoryError
         if seed == 4: os._exit(0)
     def act(self, x): return 0
@@ -29,8 +29,9 @@ class Hangs(Unlucky):
     def __init__(self, seed):
         warnings.warn("mind this")
         if seed == 1:
-            open("child", "w").write(str(subprocess.Popen(["sleep", "100"]).pid))
+            open("child", "w").write(str(subprocess.Popen(SLEEP).pid))
             re.match("(a+)+$", "a" * 99 + "b")  # It never lets another thread run.
+SLEEP = [sys.executable, "-c", "import time; time.sleep(100)"]
 """
 SLOW_TO_START = """
 import os, time, numba.core.compiler_lock, numpy
@@ -56,6 +57,8 @@ def test_a_crash_fails_its_run_alone_and_is_stored_and_tried_again(cli):
     stored = load_results("o")
     assert result.exit_code == 1 and [run.seed for run in stored.runs] == [0, 5]
     causes = ["SIGABRT", "using up the memory", "MemoryError", "exit status 0"]
+    if sys.platform == "win32":  # There the pool is not told how a process ended.
+        causes = ["Aborted", "ended abruptly", "MemoryError", "ended abruptly"]
     for seed, (failure, cause) in enumerate(zip(stored.failures, causes, strict=True), 1):
         assert (failure.seed, failure.horizon) == (seed, 50) and cause in failure.error
         assert f"mishaps.py:Unlucky failed on {SINE}, seed {seed}" in result.stderr
