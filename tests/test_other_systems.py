@@ -16,6 +16,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 from hatchling.metadata.core import ProjectMetadata
+from loky.backend import resource_tracker
 from packaging.requirements import Requirement
 
 from smooth_bandit_benchmarks import compare, load_results
@@ -167,6 +168,20 @@ def test_speed_does_not_use_windows_coarse_processor_time(monkeypatch):
         exec(Path(speed.__file__).read_bytes(), as_on_windows)
         (row,) = as_on_windows["log_rows"](1e-4)
     assert row.ratio > 0
+
+
+def test_an_idle_worker_does_not_lock_the_users_folder(tmp_path, monkeypatch):
+    resource_tracker.ensure_running()  # Loky's own process stays in the folder where it starts.
+    monkeypatch.chdir(tmp_path)
+    pool.stop_idle()
+    small(isolate=True)
+    (worker,) = (child for child in psutil.Process().children() if is_worker(child))
+    for process in (worker, *worker.children(recursive=True)):
+        assert not tmp_path.samefile(process.cwd())
+
+
+def is_worker(process):
+    return watchdog.is_alive(process) and "popen_loky" in " ".join(process.cmdline())
 
 
 SLEEP = [sys.executable, "-c", "import time; time.sleep(100)"]

@@ -73,6 +73,7 @@ def serve(
             reply = Reply(task(advance))
         except BaseException as error:
             reply = Reply(error=users_traceback(error))
+    os.chdir(Path(folder).anchor)  # Windows cannot move or delete a process's current folder.
     for stream in filter(None, (sys.stdout, sys.stderr)):
         stream.flush()
     return reply._replace(warnings=tuple(map(_portable, caught)))
@@ -83,8 +84,8 @@ def _set_up(folder: str, owner: int) -> tuple[Clock, np.ndarray]:
     command = [sys.executable, watchdog.__file__, str(os.getpid()), str(owner), folder]
     # On Windows, Ctrl-C would end the watchdog too if it shared the owner's console.
     flags = getattr(subprocess, "CREATE_NO_WINDOW", 0)
-    quiet = subprocess.DEVNULL
-    subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, creationflags=flags)
+    quiet, root = subprocess.DEVNULL, Path(folder).anchor
+    subprocess.Popen(command, stdout=quiet, stderr=quiet, cwd=root, creationflags=flags)
     atexit.register(os._exit, 0)  # Unloading the libraries would keep the owner waiting.
     for stream in filter(None, (sys.stdout, sys.stderr)):  # A crash must not swallow a print.
         stream.reconfigure(line_buffering=True, errors="backslashreplace")  # type: ignore[union-attr]

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 import tomlkit
+from loky.backend import resource_tracker
 
 from smooth_bandit_benchmarks import load_results
 
@@ -32,6 +33,7 @@ def figures(folder):
 @pytest.fixture
 def project(cli):
     """A folder with an agent in two files, which is the current folder."""
+    resource_tracker.ensure_running()  # On Windows, loky's process locks the folder it starts in.
     Path("project/helpers").mkdir(parents=True)
     Path("project/mine.py").write_text(AGENT)
     Path("project/helpers/rule.py").write_text("EDGE = 0.3")
