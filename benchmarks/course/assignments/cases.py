@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..marking.parts import Case, agrees
-from ..submissions.submission import Process, SubmissionError
+from ..marking.functions import Case, agrees
+from ..submissions.process import Process, SubmissionError
 from . import definitions
 
 
@@ -190,3 +190,18 @@ def monomials(rng: np.random.Generator) -> Iterator[Case]:
 def _design(rng: np.random.Generator, dim: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     contexts, centre = rng.random((120, dim)), rng.uniform(0.2, 0.8, dim).round(2)
     return contexts, centre, np.linalg.norm(contexts - centre, axis=1) <= 0.3
+
+
+# The sets of cases that an assignment's file can name, each with the function that it tries.
+SETS = {
+    "bins_per_axis": ("bins_per_axis", bins_per_axis),
+    "bin_of": ("bin_of", bin_of),
+    "local_average": ("local_polynomial", local_average),
+    "local_fit": ("local_polynomial", local_fit),
+    "singular_fit": ("local_polynomial", singular_fit),
+    "surviving_arms": ("surviving_arms", surviving_arms),
+    "rate_exponent": ("rate_exponent", rate_exponent),
+    "regret_curve": ("regret_curve", regret_curve),
+    "growth_exponent": ("growth_exponent", growth_exponent),
+    "monomials": ("monomials", monomials),
+}

@@ -5,19 +5,20 @@ The formats are those of https://gradescope-autograders.readthedocs.io/en/latest
 
 import importlib
 import io
-import secrets
 import zipfile
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from ..assignments.catalogue import ASSIGNMENTS, render
-from .grading import Mark, standing, total
-from .parts import Function
+from ..assignments.assignment import Assignment
+from ..assignments.handouts import render
+from .functions import Function
+from .report import GradeReport
+from .seeds import new_seeds_text
 
 PACKAGES = ("smooth_bandit_env", "smooth_bandit_agents", "smooth_bandit_benchmarks")
-GAMES = 3
+VISIBILITIES = ("visible", "after_due_date", "after_published", "hidden")
 GRADER_MEGABYTES = 500
 # The sizes with a whole core, by their megabytes. The default has half a core and 768.
 CONTAINERS = {1_536: "1 CPU and 1.5 GB", 3_072: "2 CPUs and 3 GB", 6_144: "4 CPUs and 6 GB"}
@@ -36,34 +37,36 @@ class Settings:
         return f"a container with {self.container}, and a timeout of {self.minutes} minutes"
 
 
-def settings(number: int, seconds: int, megabytes: int) -> Settings:
+def settings(assignment: Assignment) -> Settings:
     """The least that lets a submission use the handout's limits in every game."""
-    assignment = ASSIGNMENTS[number]
-    games = 2 * GAMES if assignment.functions else GAMES  # Again, with wrong functions put right.
-    processes = sum(1 if isinstance(part, Function) else games for part in assignment.parts)
-    minutes = 1.25 * processes * (seconds + 1) / 60  # A quarter more, for the grader's own work.
-    needed = megabytes + GRADER_MEGABYTES
+    # The agent may play again with its wrong functions put right, and as its own rival.
+    games = assignment.games * (2 if assignment.mendable else 1)
+    processes = 1  # The game that is played twice.
+    for part in assignment.parts:
+        agents = 2 if getattr(part, "rival", None) == "itself" else 1
+        processes += 1 if isinstance(part, Function) else agents * games
+    # A quarter more, for the grader's own work.
+    minutes = 1.25 * processes * (assignment.seconds + 1) / 60
+    needed = assignment.megabytes + GRADER_MEGABYTES
     if needed > max(CONTAINERS):
         most = max(CONTAINERS) - GRADER_MEGABYTES
         raise ValueError(f"No Gradescope container is so large: use --memory-limit {most} or less.")
     if minutes > max(TIMEOUT_MINUTES):
         raise ValueError(
-            f"Assignment {number} could take {minutes:.0f} minutes, and Gradescope allows "
+            f"{assignment.name} could take {minutes:.0f} minutes, and Gradescope allows "
             f"{max(TIMEOUT_MINUTES)}. Lower --time-limit."
         )
     size = min(size for size in CONTAINERS if size >= needed)
     return Settings(CONTAINERS[size], needed, min(m for m in TIMEOUT_MINUTES if m >= minutes))
 
 
-def bundle(number: int, seconds: int, megabytes: int, refuse_builtin: bool) -> bytes:
-    """The zip file to upload: two scripts, this installation's packages, and new secret seeds."""
+def bundle(assignment: Assignment, refuse_builtin: bool, visibility: str) -> bytes:
+    """The zip file to upload: two scripts, the assignment, new secret seeds, and these packages."""
     values = {
-        "number": number,
-        "seconds": seconds,
-        "megabytes": megabytes,
+        "assignment": assignment,
         "refuse_builtin": refuse_builtin,
-        "seeds": [secrets.randbelow(2**32) for _ in range(GAMES)],
-        "settings": settings(number, seconds, megabytes),
+        "visibility": visibility,
+        "settings": settings(assignment),
     }
     required = [line for line in metadata.requires("smooth-bandit") or () if "extra ==" not in line]
     content = io.BytesIO()
@@ -72,6 +75,8 @@ def bundle(number: int, seconds: int, megabytes: int, refuse_builtin: bool) -> b
             entry = zipfile.ZipInfo(script)
             entry.create_system, entry.external_attr = 3, 0o100755 << 16  # An executable of Unix.
             archive.writestr(entry, render(script, **values))
+        archive.writestr(f"assignment/{assignment.name}.toml", assignment.toml)
+        archive.writestr("seeds.txt", new_seeds_text(assignment.games))
         archive.writestr("requirements.txt", "\n".join([*required, ""]))
         for package in PACKAGES:
             root = Path(importlib.import_module(package).__path__[0])
@@ -82,24 +87,37 @@ def bundle(number: int, seconds: int, megabytes: int, refuse_builtin: bool) -> b
     return content.getvalue()
 
 
-def results(given: list[Mark], output: str, has_leaderboard: bool) -> dict[str, Any]:
+def results(report: GradeReport, visibility: str) -> dict[str, Any]:
     """Gradescope's results. All is marked as plain text, since feedback quotes the student."""
+    tests: list[dict[str, Any]] = [
+        {
+            "name": mark.name,
+            "score": mark.score,
+            "max_score": mark.points,
+            "status": "passed" if mark.passed else "failed",
+            "output": mark.feedback,
+        }
+        for mark in report.marks
+    ]
+    output = report.closing_words
+    if visibility != "visible" and tests:
+        # Visibility governs the tests, so whatever tells of the marks must be one of them.
+        receipt = {
+            "name": "Your file",
+            "status": "failed" if report.problem else "passed",
+            "output": report.problem or f"{report.file} was read.",
+            "visibility": "visible",
+        }
+        tests = [receipt, *tests, {"name": "Summary", "output": output}]
+        output = "Your instructor has chosen not to show the marks yet."
     content = {
-        "score": total(given),
+        "score": report.total,
         "output": output,
+        "visibility": visibility,
         **dict.fromkeys(("output_format", "test_output_format", "test_name_format"), "text"),
-        "tests": [
-            {
-                "name": mark.name,
-                "score": mark.score,
-                "max_score": mark.points,
-                "status": "passed" if mark.passed else "failed",
-                "output": mark.feedback,
-            }
-            for mark in given
-        ],
+        "tests": tests,
     }
-    if has_leaderboard:
-        name = "Regret, % of uniform"
-        content["leaderboard"] = [{"name": name, "value": standing(given), "order": "asc"}]
+    if report.standing is not None:
+        name = "Regret, % of the rival's"
+        content["leaderboard"] = [{"name": name, "value": report.standing, "order": "asc"}]
     return content

@@ -1,100 +1,151 @@
-"""Marking a submission, with each slip charged once, and the marks as text."""
+"""Marking a submission part by part, with each slip charged once."""
 
-import re
+import contextlib
 import textwrap
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
 from statistics import fmean
 
-from ..assignments import definitions
-from ..assignments.catalogue import ASSIGNMENTS, Assignment, Part
-from ..submissions.hand_ins import code_of
-from ..submissions.submission import Hang, NotLoaded, Submission, SubmissionError
-from .parts import Function, Outcome
+from ..assignments.assignment import Assignment, Part
+from ..submissions.process import Hang, NotLoaded, SubmissionError, TooSlow
+from ..submissions.submission import Submission
+from . import controls
+from .functions import Function
+from .games import Outcome, Played
+from .regret import Regret
+from .report import GradeReport, Mark
+from .ucbogram_rule import FollowsUCBogram
 
-CONTEST = 3
 SHOWN_OUTPUT = 400
+FAILED_SHARE = 2.0  # What a failed part counts as on the leaderboard, so that crashing never pays.
+# A later kind of part allows for the mistakes that an earlier kind has found.
+ORDER = (Function, FollowsUCBogram, Regret)
 
 
-@dataclass(frozen=True)
-class Mark:
-    name: str
-    score: float
-    points: int
-    passed: bool
-    feedback: str
-    regret_share: float | None
-
-    def __str__(self) -> str:
-        return (
-            f"{self.name}: {self.score:g}/{self.points}\n{textwrap.indent(self.feedback, '    ')}"
-        )
-
-
-def declared_assignment(path: Path) -> int:
-    """The number in the file's `ASSIGNMENT = n` line. Any other agent enters the contest."""
-    found = re.search(r"(?m)^ASSIGNMENT *= *(\d+)", code_of(path))
-    if found and int(found[1]) not in ASSIGNMENTS:
-        raise ValueError(
-            f"{path.name} says {found[0]}, but there are only 1 to {max(ASSIGNMENTS)}."
-        )
-    return int(found[1]) if found else CONTEST
-
-
-def marks(submission: Submission, assignment: Assignment, seeds: Sequence[int]) -> Iterator[Mark]:
-    """Each part's mark as it is reached. A part that fails in any game earns nothing."""
-    marker = _Marker(submission, seeds)
-    given = (_mark(part, marker.outcome(part)) for part in assignment.parts)
-    if not submission.refuse_builtin:
-        return given
-    earned = list(given)
+def mark_submission(
+    submission: Submission,
+    assignment: Assignment,
+    seeds: Sequence[int],
+    refuse_builtin: bool = False,
+) -> GradeReport:
+    """A part that fails in any game earns nothing."""
+    marker = _Marker(submission, assignment, seeds)
+    for part in sorted(assignment.parts, key=lambda part: ORDER.index(type(part))):
+        if not (refuse_builtin and submission.builtin):
+            marker.mark(part)
+    notes = [*submission.errors, *submission.notes, *_note_on_printing(submission)]
+    flags = marker.flags()
+    outcomes = marker.outcomes
     if submission.builtin:
-        return iter(
-            forfeited(assignment, "No marks: your code runs one of smooth-bandit's agents.")
-        )
-    return iter(earned)
+        verdict = "refused" if refuse_builtin else "flagged"
+        flags.insert(0, f"{verdict}: uses smooth-bandit's built-in agents ({submission.builtin})")
+        if refuse_builtin:
+            outcomes = _forfeited(assignment, "No marks: your code runs a built-in agent.")
+    return _report(assignment, outcomes, notes, flags, marker.not_loaded)
 
 
-def forfeited(assignment: Assignment, reason: str) -> list[Mark]:
-    """A mark of zero for every part. Only the first one gives the reason."""
-    first, *later = (_mark(part, Outcome(0, "Not marked: see above.")) for part in assignment.parts)
-    return [replace(first, feedback=reason), *later]
+def not_marked(assignment: Assignment, reason: str, notes: list[str]) -> GradeReport:
+    """A mark of zero, for work in which nothing could be read."""
+    return _report(assignment, _forfeited(assignment, reason), notes, [], reason)
 
 
-def _mark(part: Part, outcome: Outcome) -> Mark:
-    credit, feedback, share = outcome
-    return Mark(
-        part.name, round(part.points * credit, 1), part.points, credit == 1, feedback, share
+def _forfeited(assignment: Assignment, reason: str) -> dict[str, Outcome]:
+    outcomes = {part.name: Outcome(0, "Not marked: see above.") for part in assignment.parts}
+    return outcomes | {assignment.parts[0].name: Outcome(0, reason)}
+
+
+def _report(
+    assignment: Assignment,
+    outcomes: dict[str, Outcome],
+    notes: list[str],
+    flags: list[str],
+    problem: str,
+) -> GradeReport:
+    marks, shares = [], []
+    for part in assignment.parts:
+        credit, feedback, share, _ = outcomes[part.name]
+        score = part.points if credit == 1 else min(round(part.points * credit, 1), part.points)
+        marks.append(Mark(part.name, score, part.points, credit == 1, feedback))
+        if assignment.has_leaderboard and isinstance(part, Regret):
+            shares.append(share)
+    counted = [FAILED_SHARE if share is None else share for share in shares]
+    return GradeReport(
+        assignment.heading,
+        marks,
+        notes,
+        flags,
+        problem.rpartition("\n")[2],
+        standing=round(100 * fmean(counted), 2) if counted else None,
+        is_ranked=any(share is not None for share in shares),
     )
+
+
+def _note_on_printing(submission: Submission) -> list[str]:
+    if not submission.printed:
+        return []
+    ending = textwrap.indent(submission.last_output[-SHOWN_OUTPUT:], "    | ")
+    return [
+        f"Your code printed {submission.printed:,} bytes, which costs time but no marks. "
+        f"It ended with:\n{ending}"
+    ]
 
 
 class _Marker:
     """Marks parts in order, and remembers what went wrong in the earlier ones."""
 
-    def __init__(self, submission: Submission, seeds: Sequence[int]) -> None:
+    def __init__(
+        self, submission: Submission, assignment: Assignment, seeds: Sequence[int]
+    ) -> None:
         self.submission, self.seeds = submission, seeds
+        self.outcomes: dict[str, Outcome] = {}
+        self.not_loaded = ""
+        # For each function that has a correct form to stand in for it, the first part to try it.
+        self.mendable = {
+            part.function: part
+            for part in reversed(assignment.parts)
+            if isinstance(part, Function) and part.function in assignment.mendable
+        }
+        self.mended_in: dict[str, list[str]] = {}  # The stand-ins with which each part was marked.
         self.stopped: str | None = None  # Why no further part can run.
         self.hanging: set[str] = set()  # Functions that are not worth waiting for again.
         self.tracebacks: dict[str, str] = {}  # The part in which each was shown.
+        self.functions_were_cleared = False
 
-    def outcome(self, part: Part) -> Outcome:
-        if self.submission.refuse_builtin and self.submission.builtin:
-            return Outcome(0, "Refused.")
+    def mark(self, part: Part) -> None:
         if self.stopped:
-            return Outcome(0, f"Not run, because {self.stopped}.")
+            self.outcomes[part.name] = Outcome(0, f"Not run, because {self.stopped}.")
+            return
         result = self._function(part) if isinstance(part, Function) else self._agent(part)
-        if isinstance(result, Outcome):
-            return result
-        if isinstance(result, NotLoaded):
-            self.submission.not_loaded = str(result)
+        if isinstance(result, SubmissionError):
+            result = self._failure(part, result)
+        self.outcomes[part.name] = result
+
+    def flags(self) -> list[str]:
+        """Play the controls. One game is enough to show whether the agent repeats itself."""
+        played = {name: o.played for name, o in self.outcomes.items() if o.played}
+        first = dict(list(played.items())[:1])
+        found = [
+            self._first_flag(controls.unrepeatable, first),
+            self._first_flag(controls.knows_the_means, played),
+        ]
+        return list(filter(None, found))
+
+    def _first_flag(self, control: Callable[..., str], played: dict[str, Sequence[Played]]) -> str:
+        for name, games in played.items():
+            with contextlib.suppress(SubmissionError), self._mending(self.mended_in.get(name, [])):
+                if flag := control(self.submission, games):
+                    return flag
+        return ""
+
+    def _failure(self, part: Part, error: SubmissionError) -> Outcome:
+        if isinstance(error, NotLoaded):
+            self.not_loaded = str(error)
             self.stopped = f"your file did not load: see {part.name!r}"
-        elif isinstance(result, Hang) and not isinstance(part, Function):
+        elif isinstance(error, Hang) and not isinstance(part, Function):
             self.stopped = f"your code hung in {part.name!r}"
-        _, _, traceback = str(result).partition("\n")
+        _, _, traceback = str(error).partition("\n")
         if traceback and self.tracebacks.setdefault(traceback, part.name) != part.name:
             return Outcome(0, f"The same error as in {self.tracebacks[traceback]!r}.")
-        return Outcome(0, str(result))
+        return Outcome(0, str(error))
 
     def _function(self, part: Function) -> Outcome | SubmissionError:
         if part.function in self.hanging:
@@ -107,8 +158,17 @@ class _Marker:
         return result
 
     def _agent(self, part: Part) -> Outcome | SubmissionError:
+        result = self._best_attempt(part)
+        # Poor regret is the agent's own doing, but a crash or a broken rule may be a function's.
+        is_broken = not isinstance(result, Outcome) or isinstance(part, FollowsUCBogram)
+        may_be_a_function = is_broken and not isinstance(result, TooSlow | NotLoaded)
+        if _credit(result) == 0 and may_be_a_function and self._charge_functions(part):
+            return self._best_attempt(part)
+        return result
+
+    def _best_attempt(self, part: Part) -> Outcome | SubmissionError:
         """The better of the agent as it stands, and with its wrong functions put right."""
-        wrong = sorted(self.submission.wrong & set(definitions.__all__))
+        wrong = sorted(self.submission.wrong & set(self.mendable))
         if self.hanging.isdisjoint(wrong):
             own = self._attempt(part, [])
             if not wrong or _credit(own) == 1:
@@ -122,53 +182,55 @@ class _Marker:
             return own
         if isinstance(mended, SubmissionError):
             return mended
+        self.mended_in[part.name] = wrong
         note = f"Run with a correct {' and '.join(wrong)}, so that a mistake is charged only once."
         return mended._replace(feedback=f"{mended.feedback} {note}")
 
+    def _charge_functions(self, part: Part) -> bool:
+        """Charge each function that passed its cases and yet breaks the agent, as 5.0 for 5 can.
+
+        The test is direct: the agent passes with correct functions, and fails with this one.
+        """
+        every = sorted(self.mendable)
+        suspects = [name for name in every if name not in self.submission.wrong]
+        if not suspects or self.functions_were_cleared:
+            return False
+        charged = False
+        for name in suspects if _credit(self._attempt(part, every)) > 0 else ():
+            result = self._attempt(part, [other for other in every if other != name])
+            if _credit(result) == 0:
+                self.outcomes[self.mendable[name].name] = self._charge(name, result)
+                self.submission.wrong.add(name)
+                charged = True
+        self.functions_were_cleared = not charged
+        return charged
+
+    def _charge(self, function: str, result: Outcome | SubmissionError) -> Outcome:
+        feedback = (
+            f"{function} gives the right numbers in the cases tried, but your agent fails with it "
+            "and works with a correct one. Check the type of its answer against the starter, and "
+            "unusual inputs."
+        )
+        with contextlib.suppress(SubmissionError):
+            feedback += f" {self.mendable[function].example(self.submission)}."
+        failure = result.feedback if isinstance(result, Outcome) else result
+        return Outcome(0, f"{feedback}\nWith your {function}: {failure}")
+
     def _attempt(self, part: Part, mended: list[str]) -> Outcome | SubmissionError:
-        self.submission.mended = mended
         try:
-            return part.mark(self.submission, self.seeds)
+            with self._mending(mended):
+                return part.mark(self.submission, self.seeds)
         except SubmissionError as failure:
             return failure
+
+    @contextlib.contextmanager
+    def _mending(self, functions: list[str]) -> Iterator[None]:
+        self.submission.mended = functions
+        try:
+            yield
         finally:
             self.submission.mended = []
 
 
 def _credit(result: Outcome | SubmissionError) -> float:
     return result.credit if isinstance(result, Outcome) else 0
-
-
-def builtin_flag(submission: Submission) -> str:
-    """What the instructor is told about a submission that ran one of the project's agents."""
-    if not submission.builtin:
-        return ""
-    verdict = "refused" if submission.refuse_builtin else "flagged"
-    return f"{verdict}: uses smooth-bandit's built-in agents ({submission.builtin})"
-
-
-def closing_words(submission: Submission, assignment: Assignment, given: list[Mark]) -> str:
-    lines = list(submission.notes)
-    if submission.printed:
-        lines += [
-            f"Your code printed {submission.printed:,} bytes, which costs time but no marks. "
-            "It ended with:",
-            textwrap.indent(submission.last_output[-SHOWN_OUTPUT:], "    | "),
-        ]
-    if flag := builtin_flag(submission):
-        lines.append(f"This submission is {flag}. The handout asks for your own algorithm.")
-    if assignment.has_leaderboard:
-        lines.append(
-            f"Leaderboard: {standing(given):g}% of uniform play's regret; lower is better."
-        )
-    lines.append(f"Total: {total(given):g}/{sum(mark.points for mark in given)}")
-    return "\n".join(lines)
-
-
-def total(given: list[Mark]) -> float:
-    return round(sum(mark.score for mark in given), 1)
-
-
-def standing(given: list[Mark]) -> float:
-    """A failed part counts as twice uniform play, so that crashing is never a good strategy."""
-    return round(100 * fmean(2 if m.regret_share is None else m.regret_share for m in given), 2)

@@ -1,4 +1,4 @@
-"""Assignment 1's check of every pull, which works out what a wrong rule was to charge it once."""
+"""The kind of part that checks every pull against UCBogram's rule, and names a slip in it."""
 
 import contextlib
 import math
@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..assignments.definitions import bin_of, bins_per_axis
-from ..submissions.submission import Submission, SubmissionError
-from .parts import Outcome, Pull, Regret, play
+from ..submissions.process import SubmissionError
+from ..submissions.submission import Submission
+from .games import Game, Outcome, Played, play
 
 TOLERANCE = 1e-9
+SLIP_CREDIT = 0.5  # A rule that is right but for one named slip keeps this share of its part.
 STEP = "the step, from 1"
 # What a student may have taken t to be, from the step, the bin's earlier pulls and the horizon.
 CLOCKS: dict[str, Callable[[int, int, int], int]] = {
@@ -24,6 +26,12 @@ CLOCKS: dict[str, Callable[[int, int, int], int]] = {
     "the bin's own step": lambda step, in_bin, horizon: in_bin + 1,
     "the horizon": lambda step, in_bin, horizon: horizon,
 }
+
+
+class Pull(NamedTuple):
+    x: list[float]
+    arm: int
+    rewards: list[float]  # Of every arm.
 
 
 class BinningRule(NamedTuple):
@@ -53,17 +61,21 @@ class FollowsUCBogram:
     """Every pull must have the largest index, given the agent's own history. Ties are free."""
 
     name: str
-    points: int
+    points: float
     spec: str
     horizon: int
 
-    criterion = "Every pull has the largest index"
+    @property
+    def criterion(self) -> str:
+        return f"In {self.horizon:,} steps of `{self.spec}`, every pull has the largest index"
 
     def mark(self, submission: Submission, seeds: Sequence[int]) -> Outcome:
         charged = [rule for part, rule in submission.slips.items() if part != self.name]
         feedback = "Every pull had the largest index."
-        for game, seed in enumerate(seeds):
-            pulls = list(play(submission, self.spec, self.horizon, seed, game))
+        played = []
+        for number, seed in enumerate(seeds):
+            played.append(play(submission, Game(self.spec, self.horizon, seed, number)))
+            pulls = _pulls(played[-1])
             defined = _grid(pulls)
             if _fit(BinningRule(), pulls, [defined]):
                 continue
@@ -73,32 +85,30 @@ class FollowsUCBogram:
             elif any(_fit(rule, pulls, grids) for rule in charged):
                 feedback = "Every pull had the largest index, but for the slip already charged."
             else:
-                return Outcome(0, self._diagnosis(submission, pulls, grids))
-        return Outcome(1, feedback)
+                return self._diagnosis(submission, pulls, grids)._replace(played=played)
+        return Outcome(1, feedback, played=played)
 
-    def _diagnosis(self, submission: Submission, pulls: list[Pull], grids: list[Grid]) -> str:
+    def _diagnosis(self, submission: Submission, pulls: list[Pull], grids: list[Grid]) -> Outcome:
         # The grid on which the rule holds longest is the one that the agent uses.
         _, departure = max(_departure(pulls, grid) for grid in grids)
         for slip in SLIPS:
             if found := _fit(slip, pulls, grids):
                 submission.slips[self.name] = found[0]
-                return f"{departure} {_in_words(*found)}"
-        return departure
+                return Outcome(SLIP_CREDIT, f"{departure} {_in_words(*found)}")
+        return Outcome(0, departure)
 
 
-class UCBogramRegret(Regret):
-    """A right rule earns full marks, so regret that comes of a charged slip is not charged."""
+def follows_a_charged_slip(submission: Submission, played: Sequence[Played]) -> bool:
+    """Whether every pull of these games fits a slip that an earlier part has charged."""
+    return any(
+        all(_fit(rule, pulls, [_grid(pulls)]) for pulls in map(_pulls, played))
+        for rule in submission.slips.values()
+    )
 
-    def judge(self, submission: Submission, games: list[list[Pull]]) -> Outcome:
-        outcome = super().judge(submission, games)
-        for rule in submission.slips.values() if outcome.credit < 1 else ():
-            if all(_fit(rule, pulls, [_grid(pulls)]) for pulls in games):
-                feedback = (
-                    f"Regret was {outcome.regret_share:.1%} of uniform play's. The excess comes of "
-                    "the slip in your rule, which is charged only once."
-                )
-                return outcome._replace(credit=1, feedback=feedback)
-        return outcome
+
+def _pulls(played: Played) -> list[Pull]:
+    contexts, _, outcomes = played.game.episode
+    return list(map(Pull, contexts.tolist(), played.arms, outcomes.tolist()))
 
 
 def _grid(pulls: list[Pull], per_axis: int | None = None) -> Grid:
@@ -118,11 +128,11 @@ def _own_grid(submission: Submission, pulls: list[Pull]) -> list[Grid]:
 
 def _tallies(pulls: list[Pull], grid: Grid) -> Iterator[tuple[int, int, list[tuple[int, float]]]]:
     """Each step, its arm, and every arm's pulls and total reward in its bin until then."""
-    bins: dict[Any, list] = defaultdict(lambda: [(0, 0.0)] * len(pulls[0].means))
+    bins: dict[Any, list] = defaultdict(lambda: [(0, 0.0)] * len(pulls[0].rewards))
     for step, (pull, cell) in enumerate(zip(pulls, grid.cells, strict=True), 1):
         yield step, pull.arm, bins[cell]
         count, total = bins[cell][pull.arm]
-        bins[cell][pull.arm] = count + 1, total + pull.reward
+        bins[cell][pull.arm] = count + 1, total + pull.rewards[pull.arm]
 
 
 def _fit(

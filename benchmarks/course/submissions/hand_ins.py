@@ -1,97 +1,121 @@
-"""Finding each student's work in a folder, and the file to mark in a student's own folder."""
+"""Gathering one student's files in a folder of their own, and finding the file to mark there."""
 
-import os
+import ast
 import re
-from collections import Counter
+import shutil
 from pathlib import Path
 
-from ..assignments.catalogue import ASSIGNMENTS, starter
-from .notebooks import MAX_BYTES, cells_to_run, code_cells
-from .submission import NotLoaded, Submission, printable
+from ...reports.text.letters import utf8_safe
+from ..assignments.assignment import Assignment
+from . import names
+from .archives import Allowance, file_name, files_in, is_zip, unpack
+from .program import code_of, is_notebook, read_program
 
 SUFFIXES = (".py", ".ipynb")
-CLUTTER = ("__pycache__", "__MACOSX", "site-packages")
-FEEDBACK_ENDING = "-feedback"
+ENDINGS = (*SUFFIXES, ".zip")
+MAX_STUDENT_BYTES, MAX_STUDENT_FILES = 2**30, 20_000
+MAX_ZIP_DEPTH = 3
+# Canvas calls a second upload work-1.py, and a browser calls a second download "work (1).py".
+VERSION = r"(?:-\d+| ?\(\d+\))*"
 
 
-def class_list(folder: Path, outputs: list[Path]) -> tuple[dict[str, Path], list[Path]]:
-    """Each student's file or folder by name, and the files that are neither work nor `outputs`."""
-    entries = [
-        path
-        for path in sorted(folder.iterdir())
-        if not (_is_clutter(path.name) or path in outputs or _is_feedback(path))
-    ]
-    stems = {
-        path: path.name if path.is_dir() else path.stem
-        for path in entries
-        if path.is_dir() or path.suffix.lower() in SUFFIXES
-    }
-    uses = Counter(stems.values())
-    uses.update(path.name for path, stem in stems.items() if path.name != stem)
-    names = {path.name if uses[stem] > 1 else stem: path for path, stem in stems.items()}
-    return names, [path for path in entries if path not in stems]
+def hand_in(path: Path) -> tuple[Path, str]:
+    """A file or a folder in the form that `gather` takes."""
+    return path, "" if path.is_dir() else path.name
 
 
-def prepare(submission: Submission, number: int) -> None:
-    """Find the file of a submission that is a folder, and read a notebook. Raises NotLoaded."""
+def gather(files: list[tuple[Path, str]], folder: Path) -> list[str]:
+    """Copy each file or folder into `folder` under its given name, and unpack the zip files.
+
+    Returns notes on what was left out. Raises ValueError if the files are too large.
+    """
+    copies: dict[Path, Path] = {}
+    for source, name in files:
+        target = folder / file_name(name if name.strip(". ") else "")
+        if source.is_dir():
+            copies |= {target / path.relative_to(source): path for path in files_in(source)}
+        elif source.is_file() and target != folder:
+            copies[target] = source
+    allowance = Allowance(MAX_STUDENT_BYTES, MAX_STUDENT_FILES)
+    allowance.spend("The work", sum(path.stat().st_size for path in copies.values()), len(copies))
+    for target, source in copies.items():
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(source, target)
+    notes = []
+    for _ in range(MAX_ZIP_DEPTH):
+        for archive in list(filter(is_zip, files_in(folder))):
+            notes += _unpack_in_place(archive, allowance)
+    return list(dict.fromkeys(notes))
+
+
+def _unpack_in_place(archive: Path, allowance: Allowance) -> list[str]:
+    """Replace work.zip by a folder of that name, so that a path shows where a file came from."""
+    unpacked = archive.with_name(".unpacking")
     try:
-        if submission.path.is_dir():
-            submission.path = _file_in(submission.path, number, submission.notes)
-        if not submission.path.is_file():
-            raise ValueError(f"{submission.path.name} is not a file that can be read.")
-        if submission.path.suffix.lower() == ".ipynb":
-            wanted = submission.class_name or "Agent", ASSIGNMENTS[number].functions
-            submission.cells, notes = cells_to_run(submission.path, *wanted)
-            submission.notes += map(printable, notes)
-    except (ValueError, OSError) as error:
-        raise NotLoaded(printable(str(error))) from None
+        notes = unpack(archive, unpacked, allowance)
+    except ValueError as error:
+        return [str(error)]
+    archive.unlink()
+    unpacked.rename(archive)
+    return notes
 
 
-def code_of(path: Path) -> str:
-    """The text of a Python file or of a notebook's code, for searching; empty if unreadable."""
-    try:
-        if path.suffix.lower() == ".ipynb":
-            return "\n".join(code_cells(path))
-        with path.open(encoding="utf-8-sig", errors="replace") as file:
-            return file.read(MAX_BYTES)
-    except (ValueError, OSError):
-        return ""
-
-
-def _file_in(folder: Path, number: int, notes: list[str]) -> Path:
-    found = []
-    for parent, folders, names in os.walk(folder):
-        folders[:] = sorted(name for name in folders if not _is_clutter(name))
-        found += [Path(parent, name) for name in sorted(names) if not _is_clutter(name)]
-    code = {p: code_of(p) for p in found if p.suffix.lower() in SUFFIXES and p.is_file()}
+def file_to_mark(folder: Path, assignment: Assignment) -> tuple[Path, bool]:
+    """The file, and whether there were others. Raises ValueError if no one file stands out."""
+    code = {path: code_of(path) for path in files_in(folder) if path.suffix.lower() in SUFFIXES}
     if not code:
-        raise ValueError("The folder holds no .py file and no notebook.")
-    starters = {starter(other).strip() for other in ASSIGNMENTS}
+        raise ValueError("No .py file and no notebook was handed in, by itself or in a .zip file.")
+    name = re.compile(re.escape(assignment.name) + VERSION, re.IGNORECASE)
     files = list(code)
     for preferred in (
-        lambda path: code[path].strip() not in starters,
-        lambda path: path.stem.lower() == f"assignment{number}",
+        lambda path: not _is_untouched(code[path], assignment.starter),
+        lambda path: name.fullmatch(utf8_safe(path.stem)),
         lambda path: re.search(r"(?m)^\s*(def act\b|class Agent\b)", code[path]),
-        lambda path: re.search(rf"(?m)^ASSIGNMENT *= *{number}\b", code[path]),
+        lambda path: declared_assignment(code[path]) == assignment.reference,
     ):
         files = list(filter(preferred, files)) or files
-    if len({path.with_suffix("") for path in files}) > 1:
-        listed = ", ".join(str(path.relative_to(folder)) for path in files)
+    paths = {path: path.relative_to(folder) for path in files}
+    if len({Path(*map(without_version, p.parts)).with_suffix("") for p in paths.values()}) > 1:
+        listed = ", ".join(path.as_posix() for path in paths.values())
         raise ValueError(
-            f"The folder is ambiguous: any of {listed} could be the submission. "
-            f"Name exactly one of them assignment{number}.py or assignment{number}.ipynb."
+            f"The work is ambiguous: any of {listed} could be the submission. "
+            f"Name exactly one of them {assignment.name}.py or {assignment.name}.ipynb."
         )
-    chosen = files[-1]  # Of a notebook and its export, the .py file.
-    if len(code) > 1:
-        notes.append(f"Marked {printable(str(chosen.relative_to(folder)))}.")
-    return chosen
+    # What remains are versions of one file. Of a notebook and its export, take the .py file.
+    chosen = max(files, key=lambda p: (_version(paths[p]), _is_readable(p), not is_notebook(p)))
+    return chosen, len(code) > 1
 
 
-def _is_clutter(name: str) -> bool:
-    return name.startswith(".") or name in CLUTTER
+def declared_assignment(code: str) -> str | None:
+    """The number or the file's name in the code's `ASSIGNMENT = ...` line."""
+    found = re.search(r"""(?m)^ASSIGNMENT *= *(?:(\d+)|(["'])(.+?\.toml)\2)""", code)
+    return (found[1] or found[3]) if found else None
 
 
-def _is_feedback(path: Path) -> bool:
-    """Whether an earlier marking wrote this folder."""
-    named = path.name.endswith(FEEDBACK_ENDING) and path.is_dir()
-    return named and all(name.endswith(".txt") for name in os.listdir(path))
+def without_version(name: str) -> str:
+    return re.sub(rf"(?<=.){VERSION}(?=\.\w+$)", "", name)
+
+
+def _version(path: Path) -> list[list[int]]:
+    """The numbers that were added to each part of the path. A later version has larger ones."""
+    endings = (re.search(rf"({VERSION})\.\w+$", part) for part in path.parts)
+    return [[int(n) for n in re.findall(r"\d+", end[1])] if end else [] for end in endings]
+
+
+def _is_untouched(code: str, starter: str) -> bool:
+    """Whether the code defines just what the starter does, whatever its comments and imports."""
+    try:
+        ours, theirs = (
+            [ast.dump(node) for node in ast.parse(text).body if isinstance(node, names.DEFINITION)]
+            for text in (starter, code)
+        )
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        return False
+    return ours == theirs
+
+
+def _is_readable(path: Path) -> bool:
+    try:
+        return bool(read_program(path).statements)
+    except ValueError:
+        return False

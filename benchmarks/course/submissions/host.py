@@ -3,21 +3,21 @@
 It imports nothing of this project, so that it starts quickly and holds no instance.
 """
 
-import __future__
-
-import ast
 import contextlib
 import faulthandler
 import functools
-import importlib.util
 import inspect
 import json
 import linecache
+import marshal
+import math
 import operator
 import os
+import pickle
 import random
 import signal
 import sys
+import time
 import traceback
 from types import FrameType, ModuleType
 from typing import Any
@@ -81,51 +81,64 @@ class Host:
         finally:
             sys.settrace(None)
 
-    def prepare(self, folder: str | None, watched_paths: list[str]) -> None:
-        """Set this process up for a submission, which may import from `folder`."""
+    def prepare(self, megabytes: int, watched_paths: list[str]) -> None:
+        """Set this process up, before it sees any of the submission."""
+        set_limit("RLIMIT_CORE", 0, 0)
+        if sys.platform == "linux":
+            set_limit("RLIMIT_DATA", megabytes << 20, megabytes << 20)
         import numpy as np
 
         self.array = np.array
-        random.seed(0)  # So that marking twice gives one mark.
+        # So that marking twice gives one mark. The last line seeds default_rng() and its like.
+        random.seed(0)
         np.random.seed(0)
+        vars(np.random.bit_generator)["randbits"] = random.Random(0).getrandbits
         sys.path[:] = [entry for entry in sys.path if entry != os.path.dirname(real_path(__file__))]
-        if folder:
-            sys.path.insert(0, folder)
         self.watch.paths = tuple(watched_paths)
         self.module = sys.modules[MODULE] = ModuleType(MODULE)
 
-    def load(self, path: str) -> None:
-        spec = importlib.util.spec_from_file_location(MODULE, path)
-        assert spec and spec.loader
-        self.module = sys.modules[MODULE] = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(self.module)
+    def allow(self, seconds: int) -> None:
+        """Have the system end this process after so much more processor time."""
+        set_limit("RLIMIT_CPU", math.ceil(time.process_time()) + seconds)
 
-    def run_cell(self, label: str, source: str, statements: list[int]) -> str | None:
-        """Run some of a cell's statements, and return the first error. The rest still run."""
-        linecache.cache[label] = (len(source), None, source.splitlines(keepends=True), label)
-        body, problem = ast.parse(source).body, None
-        for statement in (ast.Module([body[index]], []) for index in statements):
-            lazy = vars(self.module).get("annotations") is __future__.annotations
-            flags = __future__.annotations.compiler_flag if lazy else 0
-            try:
-                exec(compile(statement, label, "exec", flags), vars(self.module))
-            except (Exception, SystemExit) as error:
-                problem = problem or describe(error)
-        return problem
+    def locate(self, path: str, cells: dict[str, str]) -> None:
+        """Let the submission import the files beside it, and let tracebacks quote its cells."""
+        self.module.__file__ = path
+        sys.path.insert(0, os.path.dirname(path))
+        for label, text in cells.items():
+            linecache.cache[label] = (len(text), None, text.splitlines(keepends=True), label)
+
+    def run(self, compiled: str) -> str | None:
+        """Run one top-level statement, and return its error if it has one."""
+        try:
+            exec(marshal.loads(bytes.fromhex(compiled)), vars(self.module))
+        except (Exception, SystemExit) as error:
+            return describe(error)
+        return None
+
+    def unpickle(self, search_path: list[str], pickled: str) -> None:
+        """Take the answers from the objects of another Python session, in place of a file."""
+        sys.path[:] = search_path
+        vars(self.module).update(pickle.loads(bytes.fromhex(pickled)))
+
+    def defines_any(self, names: list[str]) -> bool:
+        return any(hasattr(self.module, name) for name in names) or bool(self._own_agents())
 
     def mend(self, source: str, names: list[str]) -> None:
-        """Put correct functions in place of the submission's."""
+        """Put correct functions in place of the submission's, even those that it imported."""
         correct: dict[str, Any] = {}
         exec(compile(source, "<the grader's functions>", "exec"), correct)
         for name in names:
-            setattr(self.module, name, correct[name])
+            home = getattr(getattr(self.module, name, None), "__globals__", {})
+            home[name] = vars(self.module)[name] = correct[name]
 
-    def call(self, name: str, arguments: list[Any], arrays: list[int]) -> Any:
+    def call(self, name: str, arguments: list[Any], arrays: list[int], described: bool) -> Any:
         if not callable(function := getattr(self.module, name, None)):
             raise Fault(f"The file defines no function {name}: keep the starter's names.")
-        return function(*(self.array(a) if i in arrays else a for i, a in enumerate(arguments)))
+        answer = function(*(self.array(a) if i in arrays else a for i, a in enumerate(arguments)))
+        return f"{answer!r:.80}, of type {type(answer).__name__}" if described else answer
 
-    def build(self, name: str | None, basics: dict[str, float]) -> None:
+    def build(self, name: str | None, basics: dict[str, Any]) -> None:
         factory = self._agent_class(name)
         asked = inspect.signature(factory).parameters
         if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in asked.values()):
@@ -146,13 +159,15 @@ class Host:
         self.x: list[float] = x
         return self.arm
 
+    def _own_agents(self) -> list[type]:
+        classes = [value for value in vars(self.module).values() if isinstance(value, type)]
+        return [kind for kind in classes if kind.__module__ == MODULE and hasattr(kind, "act")]
+
     def _agent_class(self, name: str | None) -> Any:
-        names = vars(self.module)
-        own = [v for v in names.values() if isinstance(v, type) and v.__module__ == MODULE]
-        agents = [candidate for candidate in own if hasattr(candidate, "act")]
+        agents = self._own_agents()
         if name is None and len(agents) == 1:  # Even beside an imported base class named Agent.
             return agents[0]
-        if not callable(found := names.get(name or "Agent")):
+        if not callable(found := getattr(self.module, name or "Agent", None)):
             raise Fault(f"The file defines no class {name or 'Agent'}, with act and update.")
         return found
 
@@ -168,7 +183,7 @@ def describe(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return f"Your code went over the memory limit. Keep sums rather than large arrays.\n{text}"
     if isinstance(error, SystemExit | EOFError):
-        return f"Your code must not call exit() or input().\n{text}"
+        return f"The grader cannot answer exit() or input().\n{text}"
     return f"Your code raised an exception:\n{text}"
 
 
@@ -178,20 +193,14 @@ def plain(value: Any) -> Any:
     return list(value) if isinstance(value, set | range) else repr(value)
 
 
-def limit(seconds: int, megabytes: int) -> None:
-    faulthandler.enable()
-    if sys.platform == "win32":
-        return
-    import resource
+def set_limit(name: str, soft: int, hard: int | None = None) -> None:
+    """Limit a resource, where the system can. Without `hard`, the limit can be raised again."""
+    if sys.platform != "win32":
+        import resource
 
-    limits = {resource.RLIMIT_CPU: (seconds, seconds + 1), resource.RLIMIT_CORE: (0, 0)}
-    if sys.platform == "linux":
-        limits[resource.RLIMIT_DATA] = (megabytes << 20,) * 2
-    for kind, bounds in limits.items():
+        kind = getattr(resource, name)
         with contextlib.suppress(ValueError):  # A stricter limit already holds.
-            resource.setrlimit(kind, bounds)
-    for stop in (signal.SIGXCPU, signal.SIGTERM):
-        faulthandler.register(stop, chain=True)  # Shows where a slow agent was.
+            resource.setrlimit(kind, (soft, resource.getrlimit(kind)[1] if hard is None else hard))
 
 
 def main() -> None:
@@ -199,7 +208,10 @@ def main() -> None:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    limit(int(sys.argv[1]), int(sys.argv[2]))
+    faulthandler.enable()
+    if sys.platform != "win32":
+        for stop in (signal.SIGXCPU, signal.SIGTERM):
+            faulthandler.register(stop, chain=True)  # Shows where a slow agent was.
     host, encode = Host(), json.JSONEncoder(default=plain).encode
     for line in requests:
         method, *arguments = json.loads(line.decode())

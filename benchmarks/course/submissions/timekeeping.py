@@ -16,7 +16,8 @@ TICK_SECONDS = 0.1
 class OwnTime:
     """Counts the processor time of a process and its children, and the time that they sleep.
 
-    Waiting for a core, or for the grader, counts as neither. This needs Linux.
+    The count starts when this is made. Waiting for a core, or for the grader, counts as neither
+    kind of time. This needs Linux.
 
     Args:
         child: The process, whose replies come through its `stdout`.
@@ -28,7 +29,9 @@ class OwnTime:
         self._child, self._seconds, self._stop = child, seconds, stop
         self._process = psutil.Process(child.pid)
         self._next_tick = time.monotonic() + TICK_SECONDS
-        self._running = self._asleep = self._before_call = 0.0
+        self._running = self._asleep = self._before_call = self._used_earlier = 0.0
+        with contextlib.suppress(psutil.Error):  # It has just ended.
+            self._used_earlier = sum(self._process.cpu_times()[:4])
 
     def begin_call(self) -> None:
         self._before_call = self._running + self._asleep
@@ -64,7 +67,7 @@ class OwnTime:
             if not _works(self._process):  # Listing children is slow, and seldom needed.
                 family += self._process.children(recursive=True)
             running = sum(sum(member.cpu_times()[:4]) for member in family)
-            self._running = max(self._running, running)
+            self._running = max(self._running, running - self._used_earlier)
             # A process that has replied sleeps too, but is waiting for us.
             if not any(map(_works, family)) and not self._has_output(0):
                 self._asleep += TICK_SECONDS
