@@ -16,6 +16,17 @@ FOLDERS = {
     "smooth_bandit_agents": "agents",
     "smooth_bandit_benchmarks": "benchmarks",
 }
+# A module that puts the real package in its own place. Python can follow it, but mypy cannot.
+STAND_IN = """\
+import importlib.util
+import pathlib
+import sys
+
+source = pathlib.Path(__file__).parents[1] / "{folder}" / "__init__.py"
+spec = importlib.util.spec_from_file_location(__name__, source)
+sys.modules[__name__] = package = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(package)
+"""
 
 
 class LinkPackages(BuildHookInterface):
@@ -28,9 +39,16 @@ class LinkPackages(BuildHookInterface):
             shutil.rmtree(links)  # This removes a link, and never what it leads to.
         links.mkdir()
         for package, folder in FOLDERS.items():
-            if sys.platform == "win32":  # A symbolic link would need an administrator there.
-                import _winapi
+            try:
+                link(links / package, Path(self.root, folder))
+            except OSError:  # Some disks hold no links, such as a network share or a memory stick.
+                (links / f"{package}.py").write_text(STAND_IN.format(folder=folder), "utf-8")
 
-                _winapi.CreateJunction(str(Path(self.root, folder)), str(links / package))
-            else:
-                (links / package).symlink_to(Path("..", folder))
+
+def link(name: Path, folder: Path) -> None:
+    if sys.platform == "win32":  # A symbolic link would need an administrator there.
+        import _winapi
+
+        _winapi.CreateJunction(str(folder), str(name))
+    else:
+        name.symlink_to(Path("..", folder.name))

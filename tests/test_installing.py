@@ -95,7 +95,18 @@ def test_nothing_uses_numbas_own_cache():
             assert "cache=True" not in path.read_text("utf-8").replace("`cache=True`", ""), path
 
 
-def test_an_editable_install_wins_over_what_an_older_release_left_behind(tmp_path):
+NO_LINKS = """
+import pathlib, sys
+def refuse(*_): raise OSError("Request not supported")
+pathlib.Path.symlink_to = refuse
+if sys.platform == "win32":
+    import _winapi
+    _winapi.CreateJunction = refuse
+"""
+
+
+@pytest.mark.parametrize("disk", ["", NO_LINKS], ids=["usual disk", "disk without links"])
+def test_an_editable_install_wins_over_what_an_older_release_left_behind(disk, tmp_path):
     source = tmp_path / "source"
     for folder in ("smooth_bandit_env", "agents", "benchmarks", ".ci"):
         shutil.copytree(ROOT / folder, source / folder)
@@ -103,7 +114,10 @@ def test_an_editable_install_wins_over_what_an_older_release_left_behind(tmp_pat
         shutil.copy(ROOT / name, source)
     (source / ".editable/smooth_bandit_agents").mkdir(parents=True)  # A copied link.
     (source / ".editable/smooth_bandit_agents/__init__.py").touch()
-    build = "import hatchling.build; hatchling.build.build_editable('..')"
+    # The test's environment has none of the libraries that the real package would import.
+    (source / "agents/__init__.py").write_text("from . import part")
+    (source / "agents/part.py").touch()
+    build = disk + "import hatchling.build; hatchling.build.build_editable('..')"
     for _ in range(2):  # The second build must replace the links, and spare what they lead to.
         subprocess.run([sys.executable, "-c", build], cwd=source, check=True)
     venv.create(tmp_path / "venv")
@@ -114,9 +128,9 @@ def test_an_editable_install_wins_over_what_an_older_release_left_behind(tmp_pat
     (site / "smooth_bandit_agents/__pycache__").mkdir(parents=True)
     (site / "smooth_bandit_agents/__pycache__/neighbours.insert-38.py311.nbi").touch()
 
-    code = "import importlib.util as u; print(u.find_spec('smooth_bandit_agents').origin)"
+    code = "import smooth_bandit_agents; print(smooth_bandit_agents.part.__file__)"
     found = subprocess.check_output([python, "-I", "-c", code], text=True)
-    assert Path(found.strip()).resolve() == (source / "agents/__init__.py").resolve()
+    assert Path(found.strip()).resolve() == (source / "agents/part.py").resolve()
 
 
 def test_a_changed_private_name_in_numba_costs_only_the_cache(install):
