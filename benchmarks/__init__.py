@@ -6,6 +6,7 @@ from smooth_bandit_agents.core.moved import MovedModules
 from smooth_bandit_agents.core.sources import package_sources
 
 from .comparison import compare
+from .course.python_call import grade
 from .logs.evaluation import PolicyValue, evaluate
 from .logs.log import Log
 from .logs.reading import read_log
@@ -24,6 +25,7 @@ __all__ = [
     "RunResult",
     "compare",
     "evaluate",
+    "grade",
     "load_results",
     "plot_env",
     "plot_epochs",

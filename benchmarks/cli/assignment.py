@@ -63,7 +63,7 @@ def command(
         )
     if as_toml and (bundles or seconds or megabytes):
         raise ValueError("--toml writes only the file. Edit it, then give it to this command.")
-    loaded = map(load_assignment, dict.fromkeys(references or NUMBERS))
+    loaded = map(load_assignment, dict.fromkeys(references or map(str, NUMBERS)))
     chosen = [assignment.with_limits(seconds, megabytes) for assignment in loaded]
     if len({assignment.name for assignment in chosen}) < len(chosen):
         raise ValueError("Two of these assignments have one name, so their files would clash.")

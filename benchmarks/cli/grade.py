@@ -27,7 +27,8 @@ DEFAULT_GRADEBOOK = Path("marks.csv")
     "--assignment",
     "reference",
     metavar="NUMBER|FILE.toml",
-    help="Needed for a folder or a zip. Default: the file's ASSIGNMENT line, or else 3, the contest.",
+    help="Needed for a folder or a zip. Default: the file's ASSIGNMENT line, or else 3, which is "
+    "the contest.",
 )
 @click.option(
     "--seed",

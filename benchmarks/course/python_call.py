@@ -37,22 +37,24 @@ def grade(
 
     Args:
         work: An agent's class, or the path of a Python file, a notebook, a zip file or a folder.
-            With a class, the marked functions are taken from the notebook or module that defines it.
+            With a class, the marked functions come from the notebook or module that defines it.
         assignment: 1 to 4, or the path of a TOML file. By default it is the one that the work's
             `ASSIGNMENT` line names, or else 3, the contest.
         seeds: One for each game. By default they are 0, 1 and 2.
         time_limit: The seconds that a game may take. By default it is the assignment's.
-        memory_limit: The megabytes that a game may use, on Linux. By default it is the assignment's.
+        memory_limit: The megabytes that a game may use, on Linux. By default it is the
+            assignment's.
 
     Returns:
         A report that prints as the feedback, and shows as a table in Jupyter. It has the `total`,
         the `flags`, and `marks`: for each part its `name`, `score`, `points` and `feedback`.
 
     Example:
-        >>> _ = Path("mine.py").write_text("def bin_of(x, per_axis): return (0,)")
+        >>> code = "def bin_of(x, m): return tuple(min(int(v * m), m - 1) for v in x)"
+        >>> _ = Path("mine.py").write_text(code)
         >>> report = grade("mine.py", assignment=1, seeds=[0])
-        >>> report.total, report.marks[1].name, report.marks[1].points
-        (0, 'Bins', 10.0)
+        >>> report.total, report.marks[1].name
+        (10.0, 'Bins')
     """
     if isinstance(work, type):
         declared = getattr(sys.modules.get(work.__module__), "ASSIGNMENT", CONTEST)

@@ -15,7 +15,7 @@ Part = Function | FollowsUCBogram | Regret
 
 @dataclass(frozen=True)
 class Assignment:
-    """docs/assignments.md describes the file that this is read from.
+    """An assignment, as read from the TOML file that docs/assignments.md describes.
 
     Attributes:
         name: That file's name without its ending. The handout and the starter share it.

@@ -40,12 +40,12 @@ def read_part(table: Any, place: int, horizon: int) -> Part:
         if "function" in given:
             return Function(name, points, _identifier(given["function"]), _cases(given))
         own = horizon if given["horizon"] is None else given["horizon"]
-        game = _spec(given["env"]), whole_number("horizon", own, 3, MAX_HORIZON)
+        spec, steps = _spec(given["env"]), whole_number("horizon", own, 3, MAX_HORIZON)
         if "rule" not in given:
-            return Regret(name, points, *game, **_thresholds(given), **_players(given))
+            return Regret(name, points, spec, steps, **_thresholds(given), **_players(given))
         if given["rule"] != "ucbogram":
             raise ValueError(unknown("rule", given["rule"], ["ucbogram"]))
-        return FollowsUCBogram(name, points, *game)
+        return FollowsUCBogram(name, points, spec, steps)
     except ValueError as error:
         raise ValueError(f"Part {place}: {error}") from error
 
