@@ -61,12 +61,15 @@ class Function:
             return Outcome(1, "Right, but for your earlier mistake, which is charged only once.")
         return Outcome(1, f"All {len(cases)} cases are right.")
 
-    def example(self, submission: Submission) -> str:
-        """One call and its answer with the type, which `mark` does not look at."""
-        case = next(self.cases(np.random.default_rng(0)))
+    def examples(self, submission: Submission) -> str:
+        """A call for each type of answer that the function gives. `mark` does not look at types."""
+        by_type: dict[str, str] = {}
         with submission.started() as process:
-            answer = process.call(self.function, *case.arguments, described=True)
-        return f"{self._written(case)} returns {printable(str(answer))}"
+            for case in self.cases(np.random.default_rng(0)):
+                answer = str(process.call(self.function, *case.arguments, described=True))
+                example = f"{self._written(case)} returns {answer}."
+                by_type.setdefault(answer.rpartition(" ")[2], example)
+        return printable(" ".join(by_type.values()))
 
     def _written(self, case: Case) -> str:
         return f"{self.function}({', '.join(map(_brief, case.arguments))})"

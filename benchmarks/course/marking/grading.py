@@ -212,7 +212,7 @@ class _Marker:
             "unusual inputs."
         )
         with contextlib.suppress(SubmissionError):
-            feedback += f" {self.mendable[function].example(self.submission)}."
+            feedback += f" {self.mendable[function].examples(self.submission)}"
         failure = result.feedback if isinstance(result, Outcome) else result
         return Outcome(0, f"{feedback}\nWith your {function}: {failure}")
 

@@ -31,7 +31,8 @@ def select(program: Program, agent: str, functions: set[str]) -> tuple[list[Stat
                 "to your answer, move it above your agent."
             )
         run_in_part = {statements[i].place for i in chosen | set(trials)}
-        if unused := [i for i in sorted(everything) if statements[i].place not in run_in_part]:
+        left_out = [i for i in sorted(everything) if statements[i].place not in run_in_part]
+        if unused := [i for i in left_out if _is_worth_naming(statements[i].node)]:
             notes.append(f"Not run, as your answers do not need it: {_places(statements, unused)}.")
     for name, changes in flow.later_changes(flow.needed(chosen)).items():
         notes.append(
@@ -107,6 +108,12 @@ def _has_act(node: ast.stmt) -> bool:
     return isinstance(node, ast.ClassDef) and (
         bool(node.bases) or any(getattr(member, "name", "") == "act" for member in node.body)
     )
+
+
+def _is_worth_naming(node: ast.stmt) -> bool:
+    """Nobody misses an unused import, a dropped magic, a docstring or a constant."""
+    is_constant = isinstance(getattr(node, "value", None), ast.Constant)
+    return not (is_constant or isinstance(node, ast.Pass | ast.Import | ast.ImportFrom))
 
 
 def _is_main_block(node: ast.stmt) -> bool:

@@ -63,12 +63,12 @@ def submit(write):
 def mark(write):
     """The report on some parts of a built-in assignment, in one game each."""
 
-    def mark(work, number, parts, seconds=30, **options):
+    def mark(work, number, parts, seconds=30, seed=3, **options):
         whole = load_assignment(number)
         chosen = replace(whole, parts=tuple(whole.parts[i] for i in parts), seconds=seconds)
         if not isinstance(work, Path):
             work = write({"mine.ipynb" if isinstance(work, list) else "mine.py": work})
-        return mark_work(work, GradingOptions(chosen, [3], **options))
+        return mark_work(work, GradingOptions(chosen, [seed], **options))
 
     return mark
 

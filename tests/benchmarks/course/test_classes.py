@@ -87,7 +87,8 @@ def test_a_damaged_file_of_seeds_is_refused_and_kept(cli, write, quiz, text):
 def test_a_name_that_the_locale_cannot_spell_loses_nothing(write, quiz, gradebook):
     write({"class/Zoë 李.py": RIGHT + "  # é", "class/ada.py": WRONG})
     ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
-    command = [sys.executable, "-m", "smooth_bandit_benchmarks", "grade", "class", "--jobs", "1"]
+    main = "from smooth_bandit_benchmarks.cli import main; main()"
+    command = [sys.executable, "-c", main, "grade", "class", "--jobs", "1"]
     subprocess.run([*command, "--assignment", quiz], env=os.environ | ascii_only, check=True)
     assert {name: row["mark"] for name, row in gradebook().items()} == {"Zoë 李": "7", "ada": "0"}
     assert "7/7" in Path("marks-feedback/Zoë 李.txt").read_text("utf-8")

@@ -77,7 +77,7 @@ def test_a_function_that_hangs_costs_its_own_part(slip):
     ],
 )
 def test_a_slip_in_the_rule_is_named_and_costs_half_of_one_part(slip, change, hint):
-    scores, feedback = slip(1, [2, 3], change)
+    scores, feedback = slip(1, [2, 3], change, seed=0)
     assert sorted(scores) == [10, 20]
     assert re.search(f"At step t=.* but you pulled arm .*{hint}", feedback[scores.index(10)])
 

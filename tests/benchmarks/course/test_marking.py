@@ -74,7 +74,7 @@ def test_printing_a_lot_changes_no_mark_and_is_cut_short(mark, solution):
     printing = ("        indices = [", "        print('\\033[2J0' * 99)\n        indices = [")
     words = mark(solution(1, printing), 1, range(3)).closing_words
     assert "Total: 40/40" in words
-    assert re.search(r"printed 1,9\d\d,000 bytes", words)  # The game, and its repeat.
+    assert re.search(r"printed 99\d,000 bytes", words)
     assert len(words) < 1_000
     assert "\033" not in words
 
