@@ -57,7 +57,7 @@ class _Commands(click.Group):
     """Loads a subcommand only when it runs, and prints refused input without a traceback."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(COMMANDS)
+        return [*COMMANDS]  # Here the name `list` may be the subcommand's module.
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         if cmd_name not in COMMANDS:

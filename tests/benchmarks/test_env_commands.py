@@ -23,6 +23,13 @@ def test_list_shows_every_name_with_its_defaults(cli):
     assert "SmoothBandit-v0" not in cli("list", "agents").output
 
 
+def test_help_names_the_commands_after_list_has_run(cli):
+    """Importing the module `list` hides Python's `list` in the package that holds it."""
+    assert cli("list", "envs").exit_code == 0
+    result = cli("--help")
+    assert result.exit_code == 0 and "\n  compare " in result.output
+
+
 def test_verify_prints_claims_measurements_and_witnesses(cli):
     result = cli("verify", "SmoothBandit-v0:dim=1,beta=1|2", *QUICK)
     assert result.exit_code == 0 and result.output.count("No claim was refuted.") == 2
