@@ -86,6 +86,14 @@ def test_one_axes_gets_the_best_arms_or_the_latest_epoch_also_in_a_subfigure():
     assert right.get_title().startswith(f"Epoch {len(agent.epochs) + 1},")
 
 
+def test_labels_stay_off_the_pictures_on_shared_axes():
+    figure, panels = plt.subplots(1, 2, sharey=True)
+    plot_env("SmoothBandit-v0:instance_seed=0|1", ax=panels)
+    figure.draw_without_rendering()
+    for panel in panels:
+        assert panel.yaxis.label.get_window_extent().x1 < panel.get_window_extent().x0
+
+
 def test_plot_env_draws_what_show_draws_from_a_spec_or_an_env(cli):
     cli("show", "SmoothBanditLinear-v0:n_arms=3", "--out", "shown.png")
     plot_env(gym.make("SmoothBanditLinear-v0", n_arms=3), "plotted.png")

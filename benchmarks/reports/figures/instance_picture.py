@@ -131,7 +131,9 @@ def _draw_regions(axes: Axes, view: Slice) -> None:
 
 def _draw_image(axes: Axes, view: Slice, values: np.ndarray, **limits: Any) -> AxesImage:
     axes.set(xlabel=f"x[{view.axes[0]}]", ylabel=f"x[{view.axes[1]}]", xticks=(0, 1), yticks=(0, 1))
-    axes.xaxis.labelpad = axes.yaxis.labelpad = -8
+    for axis in (axes.xaxis, axes.yaxis):
+        if axis.get_ticklabels():  # The name fits between the 0 and the 1. Shared axes hide those.
+            axis.labelpad = -8
     return axes.imshow(values, origin="lower", extent=(0, 1, 0, 1), **limits)
 
 
