@@ -4,10 +4,12 @@ Neither building the manual nor reading it needs the network.
 """
 
 import inspect
+import re
 from importlib import metadata
 from typing import Any
 
 import click
+from docutils import nodes
 from pygments.lexers.shell import BashLexer
 from sphinx.application import Sphinx
 
@@ -27,6 +29,7 @@ exclude_patterns = ["solutions", "**/.ipynb_checkpoints"]
 
 myst_heading_anchors = 4
 nb_execution_mode = "off"  # The notebooks store their outputs, and the tests execute them.
+nb_merge_streams = True
 smartquotes = False  # It would turn the two hyphens of an option into a dash.
 
 html_theme = "furo"
@@ -81,6 +84,13 @@ def hide_signature(app: Sphinx, kind: str, name: str, public: Any, *_: Any) -> A
     return ("", None) if getattr(public, "_is_protocol", False) else None
 
 
+def mark_numbers(app: Sphinx, page: nodes.document) -> None:
+    """Mark table cells such as "1.04 [1.02, 1.07]" and "68 ± 7", to keep each on one line."""
+    for cell in page.findall(nodes.entry):
+        if re.fullmatch(r"[−\d][\d,.]* (± [\d,.]+|\[[\d,. ]+\])", cell.astext()):
+            cell["classes"].append("numbers")
+
+
 def load_the_commands() -> None:
     """Load each subcommand under the name that users type. Click would call them all "command"."""
     for name in COMMANDS:
@@ -93,5 +103,6 @@ def setup(app: Sphinx) -> None:
     load_the_commands()
     app.connect("autodoc-skip-member", skip_member)
     app.connect("autodoc-process-signature", hide_signature)
+    app.connect("doctree-read", mark_numbers)
     # Our `console` blocks are commands with no prompt, which Pygments would take for output.
     app.add_lexer("console", BashLexer)

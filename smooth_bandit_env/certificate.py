@@ -14,7 +14,7 @@ class Certificate:
         L1: Every mean is L1-Lipschitz; infinite when none is claimed.
         c0, r0: Every arm's optimal region is (c0, r0)-regular.
         mu_min, mu_max: Bounds on the density of contexts over its support.
-        alpha, gamma: For any two arms, P(0 < |gap| ≤ t) ≤ γ t^α.
+        alpha, gamma: For any two arms, `P(0 < |gap| ≤ t) ≤ γ t^α`.
         alpha_attained: Whether that probability falls like t^α as t → 0. If not, α is only a bound.
 
     Example:
