@@ -18,6 +18,9 @@ TUTORIALS = Path(__file__).parents[1] / "docs" / "tutorials"
 FIRST_BANDIT = """
 assert 0.47 < tossed.inferior_rate < 0.53 and abs(tossed.regret / tossed.uniform_regret - 1) < 0.06
 assert greedy_run.regret > 0.8 * tossed.regret
+for place, better in ((0.65, 0), (0.95, 1)):
+    near = abs(contexts - place) < 0.05
+    assert rewards[near & (arms == better)].mean() > 0.5 > rewards[near & (arms != better)].mean()
 
 centres = (np.arange(10)[:, None] + 0.5) / 10
 means = env.unwrapped.instance.mean_rewards(centres)
@@ -58,6 +61,7 @@ assert exponent["smooth"].min() < exponent["rough"].min() - 0.1
 PAPER_FIGURE = r"""
 lead = regrets["UCBogram"] - regrets["Ours"]
 assert lead.mean() > 2.27 * lead.sem()  # Student's 95% interval on ten seeds leaves out zero.
+assert lead[1] < 0
 assert by_value.min() < regrets["Ours"].mean() < by_value[1]
 
 final = stored.to_frame().groupby("agent").regret
