@@ -57,11 +57,14 @@ def test_a_crash_fails_its_run_alone_and_is_stored_and_tried_again(cli):
     stored = load_results("o")
     assert result.exit_code == 1 and [run.seed for run in stored.runs] == [0, 5]
     causes = ["SIGABRT", "using up the memory", "MemoryError", "exit status 0"]
+    headings = ["seed 1", "seed 2", "seed 3", "seed 4"]
     if sys.platform == "win32":  # There the pool is not told how a process ended.
         causes = ["Aborted", "ended abruptly", "MemoryError", "ended abruptly"]
+        headings = ["seed 1", "seeds 2, 4", "seed 3"]
     for seed, (failure, cause) in enumerate(zip(stored.failures, causes, strict=True), 1):
         assert (failure.seed, failure.horizon) == (seed, 50) and cause in failure.error
-        assert f"mishaps.py:Unlucky failed on {SINE}, seed {seed}" in result.stderr
+    for heading in headings:
+        assert f"mishaps.py:Unlucky failed on {SINE}, {heading}:" in result.stderr
     assert 'mishaps.py", line 6' in stored.failures[0].traceback
 
     Path("mended").touch()
@@ -169,7 +172,7 @@ def test_a_file_named_like_one_of_pythons_modules_does_not_break_workers():
 def test_an_idle_worker_that_was_killed_is_replaced():
     first = compare("uniform", SINE, horizon=5, seeds=1, isolate=True)
     for child in psutil.Process().children():
-        if child.children():  # Only a worker has a child, which is its watchdog.
+        if child.children() and "popen_loky" in " ".join(child.cmdline()):  # It has a watchdog.
             child.kill()
             assert ends(child.pid)
     time.sleep(0.5)  # The pool notices in a thread of its own.
