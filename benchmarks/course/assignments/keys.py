@@ -39,6 +39,7 @@ def filled(table: Any, defaults: dict[str, Any]) -> dict[str, Any]:
             raise ValueError(unknown("key", key, defaults))
         if key in TEXTS and not isinstance(value, str):
             raise ValueError(f"{key} must be text in quotes, not {value!r}.")
-    if missing := [key for key in defaults if defaults[key] is REQUIRED and key not in table]:
+    required = [key for key in defaults if defaults[key] is REQUIRED]
+    if missing := [key for key in required if not str(table.get(key, "")).strip()]:
         raise ValueError(f"It has no {missing[0]}, which is required.")
     return defaults | table

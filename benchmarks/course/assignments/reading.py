@@ -31,7 +31,7 @@ def load_assignment(reference: int | str | Path) -> Assignment:
     if str(reference) in map(str, NUMBERS):
         return _built_in(int(str(reference)))
     path = Path(str(reference)).expanduser()
-    if not (path.suffix == ".toml" and path.is_file()):
+    if not (path.suffix.lower() == ".toml" and path.is_file()):
         raise ValueError(
             f"There is no assignment {reference}. Give a number from 1 to {max(NUMBERS)}, or the "
             "path of a .toml file."

@@ -76,6 +76,7 @@ def test_handouts_carry_the_rubric_and_work_is_never_overwritten(cli):
     [
         ('title = "Three arms"', "", "no title"),
         ('"Three arms"', "Three arms", "line 2"),
+        ("Against chance", " ", "Part 1: It has no name"),
         ("horizon =", "horizn =", "horizon"),
         ("1_000", "2_000_000", "horizon must be"),
         ("games = 2", "games = 0", "games must be"),
