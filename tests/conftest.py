@@ -8,6 +8,8 @@ from hypothesis import settings
 # Tests run in several processes at once, where BLAS threads only get in each other's way.
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+# On a desktop, pyplot would make a window for each figure, and `show` would wait for it to close.
+os.environ["MPLBACKEND"] = "Agg"
 
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
