@@ -207,6 +207,7 @@ def test_without_process_groups_a_worker_and_its_children_still_end(
     }
 
     def between_looks(seconds):
+        assert seconds >= 1  # A look is slow on Windows, and every worker has a watchdog.
         if "child" in processes:
             processes[first_to_die].kill()
             processes[first_to_die].wait()

@@ -42,7 +42,7 @@ def watch(worker_id: int, owner_id: int, folder: str) -> None:
     worker, owner = find(worker_id), find(owner_id)
     family = family_of(worker)
     while is_alive(worker) and is_alive(owner):
-        time.sleep(0.2)
+        time.sleep(0.2 if HAS_GROUPS else 1)  # On Windows, each look lists every process.
         if not HAS_GROUPS:  # Once the worker has gone, its children can no longer be found.
             family = set(filter(is_alive, family)) | family_of(worker)
     for process in family:
