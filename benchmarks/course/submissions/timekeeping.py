@@ -31,7 +31,7 @@ class OwnTime:
         self._next_tick = time.monotonic() + TICK_SECONDS
         self._running = self._asleep = self._before_call = self._used_earlier = 0.0
         with contextlib.suppress(psutil.Error):  # It has just ended.
-            self._used_earlier = sum(self._process.cpu_times()[:4])
+            self._used_earlier = _processor_seconds([self._process])
 
     def begin_call(self) -> None:
         self._before_call = self._running + self._asleep
@@ -66,8 +66,7 @@ class OwnTime:
             family = [self._process]
             if not _works(self._process):  # Listing children is slow, and seldom needed.
                 family += self._process.children(recursive=True)
-            running = sum(sum(member.cpu_times()[:4]) for member in family)
-            self._running = max(self._running, running - self._used_earlier)
+            self._running = max(self._running, _processor_seconds(family) - self._used_earlier)
             # A process that has replied sleeps too, but is waiting for us.
             if not any(map(_works, family)) and not self._has_output(0):
                 self._asleep += TICK_SECONDS
@@ -79,29 +78,55 @@ def _works(process: psutil.Process) -> bool:
     return any(state in (psutil.STATUS_RUNNING, psutil.STATUS_DISK_SLEEP) for state in states)
 
 
-class ClockTime:
-    """The same by the clock, where sleeping cannot be told from waiting for a core."""
+class ProcessorTime:
+    """Counts processor time alone, for systems where sleep cannot be told from waiting for a core.
 
-    # Windows alone has no limit on processor time, of which this is otherwise the backstop.
-    FACTOR = 1 if sys.platform == "win32" else 3
+    A process that sleeps for ever is stopped by the clock, at a multiple of the limit.
+    """
+
+    CLOCK_FACTOR = 3
+    PAUSE_SECONDS = 0.5
 
     def __init__(self, child: subprocess.Popen, seconds: int, stop: Callable[[], None]) -> None:
         self._began = self._called = time.monotonic()
-        self._timer = threading.Timer(self.FACTOR * seconds, stop)
-        self._timer.start()
+        self._child, self._cancelled = child, threading.Event()
+        self._used_earlier = self._used()
+        self._watcher = threading.Thread(target=self._watch, args=(seconds, stop), daemon=True)
+        self._watcher.start()
 
     def begin_call(self) -> None:
         self._called = time.monotonic()
 
     def wait_for_output(self) -> bool:
-        return True  # Reading waits, until the timer ends the process.
+        return True  # Reading waits, until the watcher ends the process.
 
     def stuck(self) -> bool:
         return time.monotonic() - self._called > self._called - self._began
 
     def cancel(self) -> None:
-        self._timer.cancel()
-        self._timer.join()
+        self._cancelled.set()
+        self._watcher.join()
+
+    def _watch(self, seconds: int, stop: Callable[[], None]) -> None:
+        while not self._cancelled.wait(self.PAUSE_SECONDS):
+            waited = time.monotonic() - self._began
+            if (
+                waited >= self.CLOCK_FACTOR * seconds
+                or self._used() - self._used_earlier >= seconds
+            ):
+                stop()
+                return
+
+    def _used(self) -> float:
+        """On Windows, a virtual environment's Python only starts the real one, as its child."""
+        with contextlib.suppress(psutil.Error):  # One of them has just ended.
+            process = psutil.Process(self._child.pid)
+            return _processor_seconds([process, *process.children(recursive=True)])
+        return 0.0
 
 
-Timekeeper = OwnTime if sys.platform == "linux" else ClockTime
+def _processor_seconds(processes: list[psutil.Process]) -> float:
+    return sum(sum(process.cpu_times()[:4]) for process in processes)
+
+
+Timekeeper = OwnTime if sys.platform == "linux" else ProcessorTime

@@ -137,11 +137,34 @@ def test_time_that_is_not_the_submissions_is_not_counted(submit, monkeypatch):
     assert len(play(submit(agent_source(), seconds=5), Game(LINE, 300, seed=0)).arms) == 300
 
 
-@pytest.mark.parametrize("by_the_clock", [False, True])
-def test_starting_and_loading_do_not_count_as_playing(submit, write, monkeypatch, by_the_clock):
-    if by_the_clock:  # As on Windows.
-        monkeypatch.setattr(process, "Timekeeper", timekeeping.ClockTime)
-        monkeypatch.setattr(timekeeping.ClockTime, "FACTOR", 1)
+@pytest.fixture
+def as_on_windows(monkeypatch):
+    """Its timekeeper, and no limit that the system itself enforces."""
+    monkeypatch.setattr(process, "Timekeeper", timekeeping.ProcessorTime)
+    request = process.Process.request
+    monkeypatch.setattr(
+        process.Process,
+        "request",
+        lambda self, *words: None if words[0] == "allow" else request(self, *words),
+    )
+
+
+def test_on_windows_work_counts_and_waiting_does_not(submit, as_on_windows, monkeypatch):
+    monkeypatch.setattr(timekeeping.ProcessorTime, "CLOCK_FACTOR", 10**6)
+    waiting = submit(agent_source("time.sleep(0.6); return 0"), seconds=1)
+    assert play(waiting, Game(LINE, 3, seed=0)).arms == [0] * 3
+    working = submit(agent_source("while time.process_time() < 30: pass"), seconds=1)
+    with pytest.raises(Hang, match="time limit of 1 s"):
+        play(working, Game(LINE, 3, seed=0))
+
+
+def test_on_windows_the_clock_ends_an_endless_sleep(submit, as_on_windows):
+    with pytest.raises(Hang, match="time limit of 1 s"):
+        play(submit(agent_source("time.sleep(99)"), seconds=1), Game(LINE, 3, seed=0))
+
+
+def test_starting_and_loading_do_not_count_as_playing(submit, write, monkeypatch):
+    monkeypatch.setattr(timekeeping.ProcessorTime, "CLOCK_FACTOR", 1)
     slow = "import time; time.sleep(2.5)"
     monkeypatch.setenv("PYTHONPATH", str(write({"slow/sitecustomize.py": slow}).parent))
     assert play(submit(agent_source(top=slow), seconds=2), Game(LINE, 3, seed=0)).arms == [0] * 3
