@@ -1,5 +1,6 @@
 """Marking one submission: full marks, no marks, and what a student is told."""
 
+import ctypes
 import json
 import re
 import sys
@@ -15,6 +16,7 @@ from smooth_bandit_benchmarks.course.submissions import process, timekeeping
 from smooth_bandit_benchmarks.course.submissions.process import Hang, SubmissionError
 
 LINE = "SmoothBandit-v0:dim=1"
+UNDER_WINE = sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version")
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="Only Linux has this limit.")
 
 
@@ -149,6 +151,7 @@ def as_on_windows(monkeypatch):
     )
 
 
+@pytest.mark.skipif(UNDER_WINE, reason="Wine cannot tell another process's processor time.")
 def test_on_windows_work_counts_and_waiting_does_not(submit, as_on_windows, monkeypatch):
     monkeypatch.setattr(timekeeping.ProcessorTime, "CLOCK_FACTOR", 10**6)
     waiting = submit(agent_source("time.sleep(0.6); return 0"), seconds=1)
