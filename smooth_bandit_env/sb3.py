@@ -31,10 +31,9 @@ class BanditVecEnv(VecEnv):
         super().__init__(vector.num_envs, *spaces)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Earlier releases kept no returns."""
-        self.__dict__.update(
-            {"_returns": np.zeros(state["num_envs"]), "_started": time.time()} | state
-        )
+        """Earlier releases kept no returns, so those of the unfinished episodes are unknown."""
+        unknown = np.full(state["num_envs"], np.nan)
+        self.__dict__.update({"_returns": unknown, "_started": time.time()} | state)
 
     def reset(self) -> np.ndarray:
         contexts, _ = self.vector.reset(seed=self._seeds)
@@ -56,12 +55,14 @@ class BanditVecEnv(VecEnv):
             infos[index]["TimeLimit.truncated"] = True
             infos[index]["terminal_observation"] = given["final_obs"][index]
             totals = {"episode_regret": self._totals.item(index)} if self._reports_totals else {}
-            episode = {
-                "r": round(self._returns.item(index), 6),
-                "l": self.vector.horizon,
-                "t": round(time.time() - self._started, 6),
-            }
-            infos[index] |= {**totals, "episode": episode | totals}
+            infos[index] |= totals
+            if not np.isnan(self._returns[index]):
+                infos[index]["episode"] = {
+                    "r": round(self._returns.item(index), 6),
+                    "l": self.vector.horizon,
+                    "t": round(time.time() - self._started, 6),
+                    **totals,
+                }
             self._totals[index] = self._returns[index] = 0
         return contexts, rewards.astype(np.float32), ended, infos
 

@@ -7,6 +7,7 @@ import zipfile
 from importlib import metadata
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 RELEASED = Path(__file__).with_name("released")
@@ -20,6 +21,7 @@ IMPROVED = {
     "0.4.0": (),
     "0.5.0": (),
     "0.6.0": (),
+    "0.7.0": (),
 }
 
 
@@ -69,3 +71,25 @@ def test_results_tuned_before_the_defaults_were_a_candidate_open():
     results = unpickled("0.6.0", "results")
     assert "Tuning chose exploration=" in repr(results) and "Stored" not in repr(results)
     assert results.curves().regret.iloc[-1] == results.runs[-1].regret
+
+
+def test_envs_that_had_drawn_frames_without_pulls_draw_again():
+    _, env, _ = unpickled("0.7.0", "ucbogram")
+    before = env.render()
+    env.step(0)
+    assert not np.array_equal(env.render(), before)
+
+    vector = unpickled("0.7.0", "vector")
+    vector.step([0, 1])
+    assert vector.step([0, 1])[4]["regret"] == pytest.approx([0.399448, 0.067270], abs=1e-6)
+    assert [frame.shape for frame in vector.render()] == [before.shape] * 2
+    assert vector.get_attr("horizon") == (10, 10)
+
+
+def test_an_sb3_env_that_kept_no_returns_logs_only_whole_episodes():
+    pytest.importorskip("stable_baselines3")
+    envs = unpickled("0.7.0", "sb3")  # It was saved after 4 of its 10 steps.
+    steps = [envs.step(np.array([0, 1])) for _ in range(16)]
+    _, _, ended, infos = steps[5]
+    assert ended.all() and not any("episode" in info for info in infos)
+    assert [info["episode"]["r"] for info in steps[15][3]] == [5, 3]
