@@ -15,6 +15,7 @@ from ..course.marking.report import GradeReport
 from ..course.marking.seeds import LARGEST_SEED, kept_seeds, read_seeds
 from ..course.python_call import declared_in, existing_work
 from ..course.submissions import exports, hand_ins
+from ..course.submissions.archives import is_zip
 from ..course.submissions.process import printable
 from . import course_options
 
@@ -126,7 +127,7 @@ def command(
     given = read_seeds(seeds_file) if seeds_file else list(seeds)
     options = classroom.GradingOptions(assignment, given, refuse_builtin, user)
 
-    if (path.is_dir() or path.suffix.lower() == ".zip") and not one_student:
+    if (path.is_dir() or is_zip(path)) and not one_student:
         if results:
             raise ValueError("--results is for one submission: use --gradebook, or --one-student.")
         _mark_class(path, options, _writable(book), due, jobs)

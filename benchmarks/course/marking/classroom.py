@@ -52,7 +52,7 @@ def mark_files(files: list[tuple[Path, str]], options: GradingOptions) -> GradeR
             notes = list(map(printable, hand_ins.gather(files, folder)))
             path, had_a_choice = hand_ins.file_to_mark(folder, options.assignment)
         except ValueError as error:
-            return not_marked(options.assignment, printable(" ".join([str(error), *notes])), [])
+            return not_marked(options.assignment, printable(" ".join([str(error), *notes])))
         if options.user:
             for each in (folder, *folder.rglob("*")):
                 each.chmod(0o755)
@@ -90,7 +90,7 @@ def _mark_file(path: Path, options: GradingOptions, class_name: str | None) -> G
     try:
         submission = Submission.of_file(path, class_name, options.limits, assignment.functions)
     except NotLoaded as failure:
-        return not_marked(assignment, str(failure), [])
+        return not_marked(assignment, str(failure))
     return mark_submission(submission, assignment, options.seeds, options.refuse_builtin)
 
 

@@ -48,7 +48,7 @@ def _share(played: Sequence[Played], steps: int | None = None) -> float:
     """Regret over uniform play's, in the first `steps` steps at which the choice matters."""
     regret = uniform = 0.0
     for each in played:
-        costs = each.game.gaps.mean(axis=1)
+        costs = each.game.uniform_regrets
         counted = np.flatnonzero(costs)[:steps]
         regret += each.regrets[counted].sum()
         uniform += costs[counted].sum()

@@ -55,6 +55,11 @@ class Game:
         means = self.episode.means
         return means.max(axis=1, keepdims=True) - means
 
+    @property
+    def uniform_regrets(self) -> np.ndarray:
+        """Uniform play's expected regret at each step."""
+        return self.gaps.mean(axis=1)
+
 
 class Played(NamedTuple):
     game: Game

@@ -43,9 +43,9 @@ def mark_submission(
     return _report(assignment, outcomes, notes, flags, marker.not_loaded)
 
 
-def not_marked(assignment: Assignment, reason: str, notes: list[str]) -> GradeReport:
+def not_marked(assignment: Assignment, reason: str) -> GradeReport:
     """A mark of zero, for work in which nothing could be read."""
-    return _report(assignment, _forfeited(assignment, reason), notes, [], reason)
+    return _report(assignment, _forfeited(assignment, reason), notes=[], flags=[], problem=reason)
 
 
 def _forfeited(assignment: Assignment, reason: str) -> dict[str, Outcome]:

@@ -76,7 +76,7 @@ class Regret:
 
     def _rivals_regrets(self, submission: Submission, game: Game) -> np.ndarray:
         if self.rival == "uniform":
-            return game.gaps.mean(axis=1)
+            return game.uniform_regrets
         if self.rival == "itself":
             return play(submission, replace(game, told=self.told | self.rival_told)).regrets
         return play_rival(self.rival, game).regrets
@@ -90,7 +90,7 @@ def _share(regrets: np.ndarray, rivals: np.ndarray) -> float:
 
 def _diagnosis(games: list[Game], regrets: np.ndarray) -> str:
     """Advice from how the last fifth of the games compares with the whole."""
-    uniform = np.sum([game.gaps.mean(axis=1) for game in games], axis=0)
+    uniform = np.sum([game.uniform_regrets for game in games], axis=0)
     tail = slice(-len(regrets) // 5, None)
     overall, late = _share(regrets, uniform), _share(regrets[tail], uniform[tail])
     if late > 0.85:

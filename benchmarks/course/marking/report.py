@@ -4,6 +4,8 @@ import html
 import textwrap
 from dataclasses import dataclass, field
 
+from smooth_bandit_env.html_table import NO_MATH
+
 
 @dataclass(frozen=True)
 class Mark:
@@ -73,9 +75,9 @@ class GradeReport:
             return f"<tr>{''.join(cells)}</tr>"
 
         rows = [row("td", m.name, f"{m.score:g}/{m.points:g}", m.feedback) for m in self.marks]
-        # These classes keep MathJax from reading a student's dollar signs as formulas.
+        # `html_table` would drop the indentation of a traceback in the feedback.
         return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(self.heading)}</b></p>'
+            f'<div class="{NO_MATH}"><p><b>{html.escape(self.heading)}</b></p>'
             f"<table><thead>{row('th', 'Part', 'Mark', 'Feedback')}</thead>"
             f"<tbody>{''.join(rows)}</tbody></table>"
             f'<p style="white-space: pre-wrap">{html.escape(self.closing_words)}</p></div>'

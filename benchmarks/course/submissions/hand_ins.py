@@ -9,7 +9,7 @@ from ...reports.text.letters import utf8_safe
 from ..assignments.assignment import Assignment
 from . import names
 from .archives import Allowance, file_name, files_in, is_zip, unpack
-from .program import code_of, is_notebook, read_program
+from .program import NOT_PYTHON, code_of, is_notebook, read_program
 
 SUFFIXES = (".py", ".ipynb")
 ENDINGS = (*SUFFIXES, ".zip")
@@ -109,7 +109,7 @@ def _is_untouched(code: str, starter: str) -> bool:
             [ast.dump(node) for node in ast.parse(text).body if isinstance(node, names.DEFINITION)]
             for text in (starter, code)
         )
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
+    except NOT_PYTHON:
         return False
     return ours == theirs
 
